@@ -1,0 +1,1 @@
+"""Numerics only: nothing here imports the service, FastAPI, Redis or Celery."""

@@ -1,0 +1,1 @@
+"""Corrective plans: controls, selection, sizing, verification and ranking."""

@@ -1,0 +1,39 @@
+"""The control catalogue: what a network file does not say about its controls."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class CatalogueEntry:
+    """Facts about one control, or, without `element`, about every control of its kind.
+
+    Values are in the unit of the action's `to`. An entry of kind `tap`, `phase_shifter` or
+    `shunt` with `min`, `max` and `step` gives steps to an element that has none; those three are
+    then a ratio, degrees or Mvar.
+    """
+
+    kind: str
+    element: str | None = None
+    min: float | None = None
+    max: float | None = None
+    step: float | None = None
+    price_up: float | None = None
+    price_down: float | None = None
+    action_cost: float | None = None
+    time_s: float | None = None
+    ramp_mw_per_min: float | None = None
+    #: Loads: a multiple of the value of lost load, so that higher priorities are shed later.
+    priority: float | None = None
+    sheddable_fraction: float | None = None
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Later entries override earlier ones field by field. `locked` elements never move."""
+
+    controls: tuple[CatalogueEntry, ...] = ()
+    locked: tuple[str, ...] = ()
+
+    def then(self, later: "Catalogue") -> "Catalogue":
+        """This catalogue (a network's), overridden by `later` (a study's)."""
+        return Catalogue(self.controls + later.controls, self.locked + later.locked)

@@ -1,0 +1,1 @@
+"""Sparse factors over a fixed pivot order, held in plain arrays."""

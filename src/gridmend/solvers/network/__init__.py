@@ -1,0 +1,1 @@
+"""The frozen grid model, and the changes that lead from one state of it to another."""

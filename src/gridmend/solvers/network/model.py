@@ -1,0 +1,196 @@
+"""The grid model: frozen tables of arrays.
+
+Powers are in MW and Mvar. Impedances are per unit on `Network.base_mva` and the buses' `base_kv`.
+A branch is a pi section behind an ideal transformer at its from end:
+
+    from bus ──( ratio·e^(j·shift) : 1 )──┬──[ r + jx ]──┬── to bus
+                                   g_from + jb_from   g_to + jb_to
+
+so a positive shift delays the angle and lowers the flow from the from bus (MATPOWER's sign).
+"""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from gridmend.solvers.arrays import Bools, Floats, Ints, Texts
+from gridmend.solvers.network.table import Table, column, ragged
+
+
+@dataclass(frozen=True, eq=False)
+class Elements(Table):
+    """Things that have an id, unique within their table, and can be out of service."""
+
+    id: Texts = column(np.str_)
+    name: Texts = column(np.str_, "")
+    in_service: Bools = column(np.bool_, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Elements):
+    """`vm_pu` and `va_deg` are the file's or the snapshot's state. NaN coordinates are unknown."""
+
+    base_kv: Floats = column(np.float64, 0.0)
+    vm_pu: Floats = column(np.float64, 1.0)
+    va_deg: Floats = column(np.float64, 0.0)
+    vmin_pu: Floats = column(np.float64, 0.9)
+    vmax_pu: Floats = column(np.float64, 1.1)
+    is_reference: Bools = column(np.bool_, False)
+    x: Floats = column(np.float64, np.nan)
+    y: Floats = column(np.float64, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Elements):
+    """Generating units.
+
+    A unit that `regulates` holds the voltage of `regulated_bus_idx` (-1: its own bus); any other
+    gives `q_mvar`. A `held` unit keeps `p_mw` and takes no share of an imbalance.
+    Cost in $/h is piecewise linear through `cost_points_mw` and `cost_points` where those are
+    given, else the polynomial `cost_polynomial` in MW, constant term first.
+    """
+
+    bus_idx: Ints = column(np.int64)
+    p_mw: Floats = column(np.float64, 0.0)
+    q_mvar: Floats = column(np.float64, 0.0)
+    pmin_mw: Floats = column(np.float64, 0.0)
+    pmax_mw: Floats = column(np.float64)
+    qmin_mvar: Floats = column(np.float64, -np.inf)
+    qmax_mvar: Floats = column(np.float64, np.inf)
+    regulates: Bools = column(np.bool_, True)
+    v_setpoint_pu: Floats = column(np.float64, 1.0)
+    regulated_bus_idx: Ints = column(np.int64, -1)
+    held: Bools = column(np.bool_, False)
+    ramp_mw_per_min: Floats = column(np.float64, np.inf)
+    cost_polynomial: Floats = ragged()
+    cost_points_mw: Floats = ragged()
+    cost_points: Floats = ragged()
+
+    @property
+    def target_bus_idx(self) -> Ints:
+        """The bus whose voltage each unit would hold."""
+        return np.where(self.regulated_bus_idx < 0, self.bus_idx, self.regulated_bus_idx)
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Elements):
+    """Constant-power demand."""
+
+    bus_idx: Ints = column(np.int64)
+    p_mw: Floats = column(np.float64, 0.0)
+    q_mvar: Floats = column(np.float64, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Shunts(Elements):
+    """At 1 pu a shunt draws `g_mw` and gives `b_mvar`."""
+
+    bus_idx: Ints = column(np.int64)
+    g_mw: Floats = column(np.float64, 0.0)
+    b_mvar: Floats = column(np.float64, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Elements):
+    """Lines and transformers.
+
+    `rating_mva` 0 is unlimited. Where `rated_in_amperes`, the limit is on current and the ratings
+    are the MVA of that current at 1 pu. A loading up to `emergency_mva[k]` may last
+    `emergency_s[k]`; the ratings rise along the row.
+    """
+
+    from_idx: Ints = column(np.int64)
+    to_idx: Ints = column(np.int64)
+    circuit: Texts = column(np.str_, "")
+    is_transformer: Bools = column(np.bool_, False)
+    r_pu: Floats = column(np.float64, 0.0)
+    x_pu: Floats = column(np.float64)
+    g_from_pu: Floats = column(np.float64, 0.0)
+    b_from_pu: Floats = column(np.float64, 0.0)
+    g_to_pu: Floats = column(np.float64, 0.0)
+    b_to_pu: Floats = column(np.float64, 0.0)
+    ratio: Floats = column(np.float64, 1.0)
+    shift_deg: Floats = column(np.float64, 0.0)
+    rating_mva: Floats = column(np.float64, 0.0)
+    rated_in_amperes: Bools = column(np.bool_, False)
+    emergency_mva: Floats = ragged()
+    emergency_s: Floats = ragged()
+    angle_min_deg: Floats = column(np.float64, -np.inf)
+    angle_max_deg: Floats = column(np.float64, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class DcLinks(Elements):
+    """Paired injections: `p_mw` leaves the from bus and, less the losses, enters the to bus.
+
+    The losses are `loss_mw + loss_fraction·|p_mw|`. Both reactive powers are injections.
+    """
+
+    from_idx: Ints = column(np.int64)
+    to_idx: Ints = column(np.int64)
+    p_mw: Floats = column(np.float64, 0.0)
+    pmin_mw: Floats = column(np.float64, 0.0)
+    pmax_mw: Floats = column(np.float64, 0.0)
+    loss_mw: Floats = column(np.float64, 0.0)
+    loss_fraction: Floats = column(np.float64, 0.0)
+    q_from_mvar: Floats = column(np.float64, 0.0)
+    q_to_mvar: Floats = column(np.float64, 0.0)
+
+    @property
+    def delivered_mw(self) -> Floats:
+        return self.p_mw - self.loss_mw - self.loss_fraction * np.abs(self.p_mw)
+
+
+@dataclass(frozen=True, eq=False)
+class TapChangers(Table):
+    """The steps of a transformer; it may have one tap changer and one phase shifter.
+
+    Entry k of each list belongs to position `first_position + k`. The branch holds the values
+    in force. A move multiplies its ratio and its impedance by the quotient of the two positions'
+    entries and adds the difference of their shifts. An empty list changes nothing.
+    """
+
+    branch_idx: Ints = column(np.int64)
+    is_phase_shifter: Bools = column(np.bool_, False)
+    position: Ints = column(np.int64)
+    first_position: Ints = column(np.int64, 0)
+    ratio: Floats = ragged()
+    shift_deg: Floats = ragged()
+    impedance: Floats = ragged()
+
+
+@dataclass(frozen=True, eq=False)
+class ShuntBanks(Table):
+    """The steps of a switched shunt: `b_mvar[k]` is its susceptance at `first_position + k`.
+
+    The shunt holds the value in force. A move adds the difference of the two positions' entries.
+    """
+
+    shunt_idx: Ints = column(np.int64)
+    position: Ints = column(np.int64)
+    first_position: Ints = column(np.int64, 0)
+    b_mvar: Floats = ragged()
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A grid in one state."""
+
+    buses: Buses
+    branches: Branches = field(default_factory=Branches.build)
+    generators: Generators = field(default_factory=Generators.build)
+    loads: Loads = field(default_factory=Loads.build)
+    shunts: Shunts = field(default_factory=Shunts.build)
+    dc_links: DcLinks = field(default_factory=DcLinks.build)
+    tap_changers: TapChangers = field(default_factory=TapChangers.build)
+    shunt_banks: ShuntBanks = field(default_factory=ShuntBanks.build)
+    base_mva: float = 100.0
+    name: str = ""
+
+    def replace(self, **parts: Any) -> Self:
+        return dataclasses.replace(self, **parts)
+
+    def tables(self) -> dict[str, Table]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, Table)}

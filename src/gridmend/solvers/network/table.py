@@ -1,0 +1,102 @@
+"""A frozen table: one read-only array for each column, one row for each element.
+
+Changing a column gives a new table that shares every other array. Caches rely on that:
+if two arrays are the same object, they hold the same values.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Column:
+    """How a column is built. A ragged one is 2-D, with short rows padded by NaN."""
+
+    dtype: type
+    default: Any = None
+    ragged: bool = False
+
+    def array(self, values: Any) -> np.ndarray:
+        if self.ragged and not isinstance(values, np.ndarray):
+            return _padded(values)
+        return np.array(values, dtype=self.dtype)
+
+    def filled(self, rows: int) -> np.ndarray:
+        if self.ragged:
+            return np.empty((rows, 0))
+        return np.full(rows, self.default, dtype=self.dtype)
+
+
+def column(dtype: type, default: Any = None) -> Any:
+    """Declare a column. Without a default it is required."""
+    return field(metadata={"column": Column(dtype, default)})
+
+
+def ragged() -> Any:
+    """Declare a column that holds a list of numbers for each row, empty by default."""
+    return field(metadata={"column": Column(np.float64, np.nan, ragged=True)})
+
+
+def _padded(rows: Sequence[Sequence[float]]) -> np.ndarray:
+    out = np.full((len(rows), max(map(len, rows), default=0)), np.nan)
+    for k, row in enumerate(rows):
+        out[k, : len(row)] = row
+    return out
+
+
+@cache
+def _columns(table: type) -> dict[str, Column]:
+    return {f.name: f.metadata["column"] for f in dataclasses.fields(table)}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Base of the element tables. Make one with `build`."""
+
+    def __post_init__(self) -> None:
+        for name in self.columns():
+            getattr(self, name).flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(getattr(self, next(iter(self.columns()))))
+
+    @classmethod
+    def columns(cls) -> dict[str, Column]:
+        return _columns(cls)
+
+    @classmethod
+    def build(cls, **given: Any) -> Self:
+        """Copy the given columns and default the rest. A scalar stands for every row."""
+        columns = cls.columns()
+        if unknown := given.keys() - columns.keys():
+            raise TypeError(f"{cls.__name__} has no column {sorted(unknown)}")
+        rows = len(given[next(iter(columns))]) if given else 0
+        arrays = {}
+        for name, spec in columns.items():
+            if name not in given:
+                if spec.default is None and rows:
+                    raise TypeError(f"{cls.__name__} needs the column {name}")
+                arrays[name] = spec.filled(rows) if rows or spec.ragged else spec.array([])
+                continue
+            values = spec.array(given[name])
+            arrays[name] = np.full(rows, values) if values.ndim == 0 else values
+            if len(arrays[name]) != rows:
+                raise TypeError(f"{cls.__name__}.{name} has {len(values)} rows, not {rows}")
+        return cls(**arrays)
+
+    def replace(self, **whole_columns: np.ndarray) -> Self:
+        """Swap whole columns. The table takes the arrays over and freezes them."""
+        return dataclasses.replace(self, **whole_columns)
+
+    def update(self, rows: ArrayLike, **values: ArrayLike) -> Self:
+        """Set some rows of some numeric or boolean columns."""
+        changed = {name: getattr(self, name).copy() for name in values}
+        for name, array in changed.items():
+            array[rows] = values[name]
+        return self.replace(**changed)
