@@ -1,0 +1,104 @@
+"""Which units take up an island's imbalance.
+
+Distributed: each sharing unit gives clip(P + k·Pmax), with one k for each island. Slack: the
+reference unit gives it all, without limit. The power flow's unknown is the island's total `extra`
+and not k, because a Newton step in k overshoots wildly when most units are at a limit.
+What the units cannot give is `unmet`. It is spread over them regardless, so that the equations
+stay solvable and the caller learns by how much the island falls short.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridmend.solvers.arrays import Floats, Ints
+from gridmend.solvers.linalg.kernel import InFloats, InInts, OutFloats, kernel
+from gridmend.solvers.network.islands import Islands
+from gridmend.solvers.network.model import Network
+
+_WEIGHT_OF_UNLIMITED_MW = 9999.0
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    p_pu: Floats  # (units,)
+    share: Floats  # (units,) of the next bit of imbalance; sums to 1 in each island
+    unmet_pu: Floats  # (islands,)
+
+
+@dataclass(frozen=True, eq=False)
+class Balancing:
+    """Per unit, by unit."""
+
+    island: Ints  # -1 for a unit that is off
+    scheduled: Floats
+    low: Floats
+    high: Floats
+    weight: Floats
+    reference_unit_idx: Ints  # (islands,)
+
+    def dispatch(self, extra_pu: Floats) -> Dispatch:
+        p, share, unmet = self.scheduled.copy(), np.zeros(len(self.island)), extra_pu.copy()
+        _share_out(self.island, self.low, self.high, self.weight, self.reference_unit_idx, p, share, unmet)
+        return Dispatch(p, share, unmet)
+
+
+def build_balancing(network: Network, islands: Islands, distributed: bool) -> Balancing:
+    units, on = network.generators, islands.unit_on
+    scheduled = units.p_mw * on / network.base_mva
+    if distributed:
+        sharing = on & ~units.held & (units.pmax_mw > np.maximum(units.pmin_mw, 0))
+        weight = np.where(np.isinf(units.pmax_mw), _WEIGHT_OF_UNLIMITED_MW, units.pmax_mw) * sharing
+        low = np.minimum(units.pmin_mw / network.base_mva, scheduled)
+        high = np.maximum(units.pmax_mw / network.base_mva, scheduled)
+    else:
+        weight, high = np.zeros(len(units)), np.full(len(units), np.inf)
+        weight[islands.reference_unit_idx], low = 1.0, -high
+    island = np.where(on, islands.of_bus[units.bus_idx], -1)
+    return Balancing(island, scheduled, low, high, weight, islands.reference_unit_idx)
+
+
+@kernel
+def _share_out(
+    island: InInts,
+    low: InFloats,
+    high: InFloats,
+    weight: InFloats,
+    reference: InInts,
+    p: OutFloats,
+    share: OutFloats,
+    left: OutFloats,
+) -> None:
+    """Hand out what is left in proportion, pass by pass, until no further unit meets its limit."""
+    total, step = np.empty(len(left)), np.empty(len(left))
+    clipped = True
+    for u in range(len(p)):
+        share[u] = weight[u]
+    while clipped:
+        clipped = False
+        total[:] = 0.0
+        for u in range(len(p)):
+            if share[u] > 0:
+                total[island[u]] += share[u]
+        for i in range(len(left)):
+            step[i] = left[i] / total[i] if total[i] > 0 else 0.0
+        for u in range(len(p)):
+            if share[u] > 0:
+                wanted = p[u] + step[island[u]] * share[u]
+                given = min(max(wanted, low[u]), high[u])
+                left[island[u]] -= given - p[u]
+                p[u] = given
+                if given != wanted and wanted == wanted:
+                    share[u], clipped = 0.0, True
+    for i in range(len(left)):
+        if total[i] > 0:
+            left[i] = 0.0
+            continue
+        for u in range(len(p)):
+            if island[u] == i:
+                share[u] = weight[u] + 1e-9 * (u == reference[i])
+                total[i] += share[u]
+    for u in range(len(p)):
+        if share[u] > 0:
+            share[u] /= total[island[u]]
+            p[u] += share[u] * left[island[u]]

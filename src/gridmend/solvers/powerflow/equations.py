@@ -1,0 +1,242 @@
+"""The power-flow equations of one network state, their residual and their Jacobian.
+
+At every live bus  S_i(θ, V) = V_i·conj(Σ Y_ij·V_j)  equals what units, loads and DC links inject.
+The unknowns are θ and V at every bus and each island's `extra` generation. A pair (θ, V) or (P, Q)
+is held as one complex number. Each island's reference angle is tied down by a term on the
+diagonal, and the `extra` column is brought in by bordering (see `newton`).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridmend.solvers.arrays import Complexes, Floats, Ints
+from gridmend.solvers.linalg import block_lu
+from gridmend.solvers.linalg.kernel import (
+    InBools,
+    InComplexes,
+    InFloats,
+    InIndex,
+    InInts,
+    OutComplexes,
+    OutFloats,
+    OutFloats2,
+    kernel,
+)
+from gridmend.solvers.network.model import Network
+from gridmend.solvers.powerflow.balance import Balancing, Dispatch, build_balancing
+from gridmend.solvers.powerflow.circuit import Circuit, build_circuit
+from gridmend.solvers.powerflow.pattern import Pattern
+from gridmend.solvers.powerflow.regulation import Regulation, build_regulation
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How the grid responds. Without `distributed`, the reference unit alone balances."""
+
+    distributed: bool = True
+    reactive_limits: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """The unknowns, and what the equations give for them. Dark buses idle at about 1 pu."""
+
+    vm: Floats
+    va: Floats
+    extra_pu: Floats  # (islands,)
+    limit: Ints  # (groups,) +1 at the reactive maximum, -1 at the minimum, else 0
+    v: Complexes
+    s: Complexes  # (buses,) into the passive grid
+    dispatch: Dispatch
+    q_pu: Floats  # (groups,)
+    residual: Complexes  # (buses,) with the stiff voltage terms
+    error: float  # largest mismatch of a power or a regulated voltage, per unit
+    worst_bus_idx: int
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    network: Network
+    rules: Rules
+    circuit: Circuit
+    regulation: Regulation
+    balancing: Balancing
+    setpoints: Floats  # (groups,)
+    fixed_pu: Complexes  # (buses,) injections that neither balance nor regulate
+
+    def evaluate(self, vm: Floats, va: Floats, extra_pu: Floats, limit: Ints) -> Iterate:
+        pattern, r = self.circuit.pattern, self.regulation
+        v, s, q = np.empty(len(vm), complex), np.empty(len(vm), complex), np.zeros(len(limit))
+        _bus_power(pattern.row_start, pattern.column, self.circuit.y, vm, va, v, s)
+        dispatch = self.balancing.dispatch(extra_pu)
+        residual = s - self.fixed_pu
+        error, worst = _finish_residual(
+            *(self.network.generators.bus_idx, dispatch.p_pu),
+            *(r.source_bus_idx, r.source_group, r.source_middle, r.source_share),
+            *(r.bus_idx, r.middle, r.half_range, r.stiffness, self.setpoints, limit),
+            *(vm, q, residual),
+        )
+        return Iterate(vm, va, extra_pu, limit, v, s, dispatch, q, residual, error, worst)
+
+    def jacobian(self, at: Iterate) -> Floats:
+        """∂(P, Q)/∂(θ, V) by slot, with the stiff terms and the reference angles tied down."""
+        pattern, islands, r = self.circuit.pattern, self.circuit.islands, self.regulation
+        values = np.zeros((pattern.symbolic.slot_count, 4))
+        _fill_jacobian(
+            pattern.row_start,
+            pattern.column,
+            pattern.slot,
+            self.circuit.y,
+            islands.live,
+            at.vm,
+            at.v,
+            at.s,
+            values,
+        )
+        values[r.source_slot, 3] += (r.stiffness * (at.limit == 0))[r.source_group] * r.source_share
+        reference = pattern.diagonal[islands.reference_bus_idx]
+        values[pattern.slot[reference], 0] += 1 + np.abs(self.circuit.y[reference])
+        return values
+
+    def factorise(self, at: Iterate) -> block_lu.BlockFactors:
+        return block_lu.factorise(self.circuit.pattern.symbolic, self.jacobian(at))
+
+    def bus_shares(self, at: Iterate) -> Floats:
+        """Each bus's share of the next bit of its island's imbalance."""
+        return np.bincount(self.network.generators.bus_idx, at.dispatch.share, len(at.vm))  # type: ignore[return-value]
+
+
+_REGULATION_INPUTS = ("regulates", "regulated_bus_idx", "qmin_mvar", "qmax_mvar")
+
+
+def build_equations(
+    network: Network, pattern: Pattern, rules: Rules, earlier: Equations | None = None
+) -> Equations:
+    """Reuses as much of `earlier` as still holds."""
+    circuit = build_circuit(network, pattern, earlier.circuit if earlier else None)
+    units = network.generators
+    if (
+        earlier
+        and circuit.islands is earlier.circuit.islands
+        and all(
+            getattr(units, name) is getattr(earlier.network.generators, name) for name in _REGULATION_INPUTS
+        )
+    ):
+        regulation = earlier.regulation
+    else:
+        regulation = build_regulation(network, pattern, circuit.islands)
+    balancing = build_balancing(network, circuit.islands, rules.distributed)
+    fixed_pu = _fixed_injections(network, circuit, regulation)
+    return Equations(network, rules, circuit, regulation, balancing, regulation.setpoints(network), fixed_pu)
+
+
+def _fixed_injections(network: Network, circuit: Circuit, regulation: Regulation) -> Complexes:
+    loads, units, links, live = network.loads, network.generators, network.dc_links, circuit.islands.live
+    out, scale = np.zeros(len(live), complex), 1.0 / network.base_mva
+    _inject(loads.bus_idx, loads.in_service & live[loads.bus_idx], loads.p_mw, loads.q_mvar, -scale, out)
+    fixed_q = circuit.islands.unit_on & (regulation.unit_group < 0)
+    _inject(units.bus_idx, fixed_q, np.zeros(len(units)), units.q_mvar, scale, out)
+    if len(links):
+        on = links.in_service & live[links.from_idx] & live[links.to_idx]
+        _inject(links.from_idx, on, -links.p_mw, links.q_from_mvar, scale, out)
+        _inject(links.to_idx, on, links.delivered_mw, links.q_to_mvar, scale, out)
+    return out
+
+
+@kernel
+def _inject(bus_idx: InInts, on: InBools, p: InFloats, q: InFloats, scale: float, out: OutComplexes) -> None:
+    for k in range(len(on)):
+        if on[k]:
+            out[bus_idx[k]] += complex(p[k] * scale, q[k] * scale)
+
+
+@kernel
+def _bus_power(
+    row_start: InIndex,
+    column: InIndex,
+    y: InComplexes,
+    vm: InFloats,
+    va: InFloats,
+    v: OutComplexes,
+    s: OutComplexes,
+) -> None:
+    for i in range(len(v)):
+        v[i] = complex(vm[i] * np.cos(va[i]), vm[i] * np.sin(va[i]))
+    for i in range(len(v)):
+        current = 0j
+        for e in range(row_start[i], row_start[i + 1]):
+            current += y[e] * v[column[e]]
+        s[i] = v[i] * current.conjugate()
+
+
+@kernel
+def _finish_residual(
+    unit_bus: InInts,
+    unit_p: InFloats,
+    source_bus: InInts,
+    source_group: InInts,
+    source_middle: InFloats,
+    source_share: InFloats,
+    group_bus: InInts,
+    middle: InFloats,
+    half_range: InFloats,
+    stiffness: InFloats,
+    setpoint: InFloats,
+    limit: InInts,
+    vm: InFloats,
+    q: OutFloats,
+    residual: OutComplexes,
+) -> tuple[float, int]:
+    """Take the units' output off the residual. Returns the largest mismatch and its bus."""
+    for u in range(len(unit_bus)):
+        residual[unit_bus[u]] -= unit_p[u]
+    for k in range(len(source_bus)):
+        q[source_group[k]] += residual[source_bus[k]].imag
+    for g in range(len(q)):
+        if limit[g]:
+            q[g] = middle[g] + limit[g] * half_range[g]
+    for k in range(len(source_bus)):
+        g = source_group[k]
+        residual[source_bus[k]] -= 1j * (source_middle[k] + source_share[k] * (q[g] - middle[g]))
+    error, worst = 0.0, 0
+    for i in range(len(residual)):
+        size = residual[i].real ** 2 + residual[i].imag ** 2
+        if not size < np.inf:
+            return np.inf, i
+        if size > error:
+            error, worst = size, i
+    error = np.sqrt(error)
+    for k in range(len(source_bus)):
+        g = source_group[k]
+        if not limit[g]:
+            off = vm[group_bus[g]] - setpoint[g]
+            residual[source_bus[k]] += 1j * stiffness[g] * source_share[k] * off
+            if abs(off) > error:
+                error, worst = abs(off), group_bus[g]
+    return error, worst
+
+
+@kernel
+def _fill_jacobian(
+    row_start: InIndex,
+    column: InIndex,
+    slot: InIndex,
+    y: InComplexes,
+    live: InBools,
+    vm: InFloats,
+    v: InComplexes,
+    s: InComplexes,
+    values: OutFloats2,
+) -> None:
+    """With t = V_i·conj(Y_ij·V_j):  ∂S_i/∂θ_j = −j·t + δ_ij·j·S_i,  ∂S_i/∂V_j = (t + δ_ij·S_i)/|V_j|."""
+    for i in range(len(v)):
+        for e in range(row_start[i], row_start[i + 1]):
+            j, at = column[e], slot[e]
+            term = v[i] * (y[e] * v[j]).conjugate()
+            own = s[i] if i == j else 0j
+            idle, scale = 1.0 if i == j and not live[i] else 0.0, 1.0 / vm[j]
+            values[at, 0] = term.imag - own.imag + idle
+            values[at, 1] = (term.real + own.real) * scale
+            values[at, 2] = own.real - term.real
+            values[at, 3] = (term.imag + own.imag) * scale + idle

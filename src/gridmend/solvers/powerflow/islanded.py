@@ -1,0 +1,40 @@
+"""Solve a grid that may have split.
+
+Every island with generation is solved. A lesser island that has no power flow, or whose units
+cannot match its demand, would collapse before an operator could act. Its units are taken out of
+service and its load counts as lost, so that the rest of the grid still gets an answer.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridmend.solvers.network.model import Network
+from gridmend.solvers.powerflow.equations import Rules, build_equations
+from gridmend.solvers.powerflow.pattern import Pattern
+from gridmend.solvers.powerflow.solution import NoPowerFlow, Solution
+from gridmend.solvers.powerflow.solve import require_balance, solve_persistently
+
+
+@dataclass(frozen=True, eq=False)
+class IslandedSolution:
+    solution: Solution
+    collapsed: tuple[NoPowerFlow, ...]  # one for each island that went dark
+
+
+def solve_islands(
+    network: Network, pattern: Pattern, rules: Rules, start: Solution | None
+) -> IslandedSolution:
+    """Raises `NoPowerFlow` only for the island with most buses."""
+    collapsed: list[NoPowerFlow] = []
+    while True:
+        equations = build_equations(network, pattern, rules, start.equations if start else None)
+        try:
+            return IslandedSolution(require_balance(solve_persistently(equations, start)), tuple(collapsed))
+        except NoPowerFlow as failure:
+            of_bus, units = equations.circuit.islands.of_bus, network.generators
+            if failure.bus_idx is None or of_bus[failure.bus_idx] <= 0:
+                raise
+            tripped = np.flatnonzero(of_bus[units.bus_idx] == of_bus[failure.bus_idx])
+            network = network.replace(generators=units.update(tripped, in_service=False))
+            collapsed.append(failure.with_traceback(None))

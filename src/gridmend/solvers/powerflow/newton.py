@@ -1,0 +1,96 @@
+"""Newton's step in polar form.
+
+With J the Jacobian, r the residual and w the buses' shares of the imbalance,
+
+    J·Δx − w·Δextra = −r,    Δθ(reference) = 0.
+
+So Δx = a + b·Δextra with a = −J⁻¹r and b = J⁻¹w, and each island's reference angle gives its
+Δextra. Islands do not couple, so one b serves them all. Factors are kept for as long as each
+step with them cuts the mismatch sharply, since a solve costs a fraction of a factorisation.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from gridmend.solvers.arrays import Complexes, Floats
+from gridmend.solvers.linalg.block_lu import BlockFactors
+from gridmend.solvers.linalg.kernel import InComplexes, InInts, OutFloats, kernel
+from gridmend.solvers.powerflow.equations import Equations, Iterate
+
+_KEEP_FACTORS_BELOW = 0.03  # of the mismatch before the step
+_LONGEST_ANGLE_STEP_RAD, _LONGEST_VOLTAGE_STEP_PU = 2.0, 0.3
+
+
+class Stepper(Protocol):
+    """One method's way from an iterate to a better one."""
+
+    max_steps: int
+    factors: BlockFactors | None
+
+    def step(self, at: Iterate) -> Iterate: ...
+
+    def limits_changed(self) -> None: ...
+
+
+class Newton:
+    """Give `factors` only if they are for the same circuit and reactive limits."""
+
+    max_steps = 25
+
+    def __init__(self, equations: Equations, factors: BlockFactors | None = None) -> None:
+        self.equations, self.factors = equations, factors
+        self._trusted = factors is not None
+        self._share: Floats | None = None
+        self._along_share: Complexes = np.empty(0, complex)
+
+    def limits_changed(self) -> None:
+        self._trusted = False
+
+    def step(self, at: Iterate) -> Iterate:
+        if self.factors is not None and self._trusted:
+            after = self._advance(at, self.factors)
+            self._trusted = after.error < _KEEP_FACTORS_BELOW * at.error
+            if after.error < 0.5 * at.error:
+                return after
+        self.factors, self._share = self.equations.factorise(at), None
+        after = self._advance(at, self.factors)
+        self._trusted = after.error < _KEEP_FACTORS_BELOW * at.error
+        return after
+
+    def _advance(self, at: Iterate, factors: BlockFactors) -> Iterate:
+        equations, islands = self.equations, self.equations.circuit.islands
+        if self._share is None or (self._share != at.dispatch.share).any():
+            self._share = at.dispatch.share
+            self._along_share = factors.solve(equations.bus_shares(at).astype(complex))
+        vm, va, extra = at.vm.copy(), at.va.copy(), at.extra_pu.copy()
+        against = factors.solve(at.residual)
+        holding = equations.regulation.is_local & (at.limit == 0)
+        _take_step(against, self._along_share, islands.of_bus, islands.reference_bus_idx, vm, va, extra)
+        vm[equations.regulation.bus_idx[holding]] = equations.setpoints[holding]
+        return equations.evaluate(vm, va, extra, at.limit)
+
+
+@kernel
+def _take_step(
+    against: InComplexes,
+    along_share: InComplexes,
+    island: InInts,
+    reference: InInts,
+    vm: OutFloats,
+    va: OutFloats,
+    extra: OutFloats,
+) -> None:
+    more = np.zeros(len(reference) + 1)  # The last entry serves dark buses.
+    for k in range(len(reference)):
+        more[k] = against[reference[k]].real / along_share[reference[k]].real
+    angle, voltage = _LONGEST_ANGLE_STEP_RAD, _LONGEST_VOLTAGE_STEP_PU
+    for i in range(len(vm)):
+        angle = max(angle, abs(along_share[i].real * more[island[i]] - against[i].real))
+        voltage = max(voltage, abs(along_share[i].imag * more[island[i]] - against[i].imag))
+    length = min(_LONGEST_ANGLE_STEP_RAD / angle, _LONGEST_VOLTAGE_STEP_PU / voltage)
+    for i in range(len(vm)):
+        va[i] += length * (along_share[i].real * more[island[i]] - against[i].real)
+        vm[i] += length * (along_share[i].imag * more[island[i]] - against[i].imag)
+    for k in range(len(reference)):
+        extra[k] += length * more[k]
