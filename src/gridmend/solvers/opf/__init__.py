@@ -1,0 +1,1 @@
+"""AC optimal power flow: one problem statement, and one module for each method."""
