@@ -7,6 +7,9 @@ A branch is a pi section behind an ideal transformer at its from end:
                                    g_from + jb_from   g_to + jb_to
 
 so a positive shift delays the angle and lowers the flow from the from bus (MATPOWER's sign).
+
+Solvers see buses only. A network with switches also keeps the `nodes` that its closed switches
+merged into those buses, and each element's node: see `switching`.
 """
 
 import dataclasses
@@ -67,6 +70,9 @@ class Generators(Elements):
     cost_polynomial: Floats = ragged()
     cost_points_mw: Floats = ragged()
     cost_points: Floats = ragged()
+    part_of: Texts = column(np.str_, "")  # the DC link, if this unit is one of its converters
+    node_idx: Ints = column(np.int64, -1)
+    regulated_node_idx: Ints = column(np.int64, -1)
 
     @property
     def target_bus_idx(self) -> Ints:
@@ -81,6 +87,7 @@ class Loads(Elements):
     bus_idx: Ints = column(np.int64)
     p_mw: Floats = column(np.float64, 0.0)
     q_mvar: Floats = column(np.float64, 0.0)
+    node_idx: Ints = column(np.int64, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +97,7 @@ class Shunts(Elements):
     bus_idx: Ints = column(np.int64)
     g_mw: Floats = column(np.float64, 0.0)
     b_mvar: Floats = column(np.float64, 0.0)
+    node_idx: Ints = column(np.int64, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +127,9 @@ class Branches(Elements):
     emergency_s: Floats = ragged()
     angle_min_deg: Floats = column(np.float64, -np.inf)
     angle_max_deg: Floats = column(np.float64, np.inf)
+    part_of: Texts = column(np.str_, "")  # the three-winding transformer or tie line that it belongs to
+    from_node_idx: Ints = column(np.int64, -1)
+    to_node_idx: Ints = column(np.int64, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +148,8 @@ class DcLinks(Elements):
     loss_fraction: Floats = column(np.float64, 0.0)
     q_from_mvar: Floats = column(np.float64, 0.0)
     q_to_mvar: Floats = column(np.float64, 0.0)
+    from_node_idx: Ints = column(np.int64, -1)
+    to_node_idx: Ints = column(np.int64, -1)
 
     @property
     def delivered_mw(self) -> Floats:
@@ -175,6 +188,24 @@ class ShuntBanks(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class Nodes(Buses):
+    """The file's buses before closed switches merged them. `bus_idx` is -1 for one cut off and bare."""
+
+    bus_idx: Ints = column(np.int64, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Switches(Table):
+    """Breakers and disconnectors, without impedance."""
+
+    id: Texts = column(np.str_)
+    name: Texts = column(np.str_, "")
+    from_node_idx: Ints = column(np.int64)
+    to_node_idx: Ints = column(np.int64)
+    closed: Bools = column(np.bool_, True)
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """A grid in one state."""
 
@@ -188,6 +219,8 @@ class Network:
     shunt_banks: ShuntBanks = field(default_factory=ShuntBanks.build)
     base_mva: float = 100.0
     name: str = ""
+    nodes: Nodes = field(default_factory=Nodes.build)
+    switches: Switches = field(default_factory=Switches.build)
 
     def replace(self, **parts: Any) -> Self:
         return dataclasses.replace(self, **parts)

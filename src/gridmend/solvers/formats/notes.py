@@ -1,0 +1,29 @@
+"""Collect what a reader drops or assumes, one line for each kind."""
+
+from collections.abc import Iterable
+
+_EXAMPLES = 5
+
+
+class Notes:
+    def __init__(self) -> None:
+        self._elements: dict[str, dict[str, None]] = {}
+
+    def add(self, message: str, element: str | None = None) -> None:
+        elements = self._elements.setdefault(message, {})
+        if element:
+            elements[element] = None
+
+    def add_each(self, message: str, elements: Iterable[str]) -> None:
+        """Nothing is noted if there are no elements."""
+        for element in elements:
+            self.add(message, str(element))
+
+    def warnings(self) -> tuple[str, ...]:
+        lines = []
+        for message, elements in self._elements.items():
+            shown, more = ", ".join(list(elements)[:_EXAMPLES]), len(elements) - _EXAMPLES
+            lines.append(
+                message + (f": {shown}" if shown else "") + (f" and {more} more" if more > 0 else "")
+            )
+        return tuple(lines)

@@ -1,0 +1,40 @@
+"""Find rows by id, and suggest what was meant by an id that is not there."""
+
+import difflib
+import weakref
+from collections.abc import Iterable
+
+from gridmend.solvers.arrays import Texts
+
+_SUGGESTIONS = 3
+_COMPARED_IN_FULL = 300
+_indexes: dict[int, dict[str, int]] = {}
+
+
+def rows_by_id(ids: Texts) -> dict[str, int]:
+    """Built once for each frozen column, and kept for as long as that column lives."""
+    key = id(ids)
+    if key not in _indexes:
+        _indexes[key] = {text: row for row, text in enumerate(ids.tolist())}
+        weakref.finalize(ids, _indexes.pop, key, None)
+    return _indexes[key]
+
+
+def folded(text: str) -> str:
+    """Without differences of letter case and spacing."""
+    return " ".join(text.casefold().split())
+
+
+def did_you_mean(text: str, known: Iterable[str]) -> str:
+    """The tail of a message, with the nearest of `known`; empty if none is near."""
+    wanted = folded(text)[:100]
+    spelling = {folded(candidate): candidate for candidate in known if candidate}
+    if wanted in spelling:
+        return f"; did you mean {spelling[wanted]}?"
+    # difflib takes seconds over a large network, so shared pairs of letters pick a shortlist.
+    pairs = {wanted[k : k + 2] for k in range(len(wanted) - 1)}
+    shortlist = sorted(
+        spelling, key=lambda other: abs(len(other) - len(wanted)) / 2 - sum(map(other.__contains__, pairs))
+    )
+    near = difflib.get_close_matches(wanted, shortlist[:_COMPARED_IN_FULL], _SUGGESTIONS)
+    return f"; did you mean {' or '.join(spelling[match] for match in near)}?" if near else ""

@@ -1,0 +1,100 @@
+"""Merge the nodes that closed switches join into buses, and undo that.
+
+In an unmerged network every node is a bus and `nodes` is empty. A merged bus takes the id of its
+first node, so the part of a split bus that holds that node keeps the id.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gridmend.solvers.arrays import Bools, Ints
+from gridmend.solvers.network.model import Buses, Network, Nodes
+
+#: Table, bus column and node column of everything that is attached to a bus.
+TERMINALS = (
+    ("branches", "from_idx", "from_node_idx"),
+    ("branches", "to_idx", "to_node_idx"),
+    ("generators", "bus_idx", "node_idx"),
+    ("generators", "regulated_bus_idx", "regulated_node_idx"),
+    ("loads", "bus_idx", "node_idx"),
+    ("shunts", "bus_idx", "node_idx"),
+    ("dc_links", "from_idx", "from_node_idx"),
+    ("dc_links", "to_idx", "to_node_idx"),
+)
+
+
+def merged(network: Network) -> Network:
+    """A bus that open switches cut off from every branch is out of service, with what stands on it."""
+    nodes, switches = network.buses, network.switches
+    if not len(switches):
+        return network
+    bus_of, first = _grouping(network)
+    kept = np.flatnonzero(bus_of >= 0)
+    columns = {name: getattr(nodes, name)[first] for name in Buses.columns()}
+    np.maximum.at(columns["vmin_pu"], bus_of[kept], nodes.vmin_pu[kept])
+    np.minimum.at(columns["vmax_pu"], bus_of[kept], nodes.vmax_pu[kept])
+    clash = columns["vmin_pu"] > columns["vmax_pu"]
+    for name in ("vmin_pu", "vmax_pu"):
+        columns[name][clash] = getattr(nodes, name)[first][clash]
+    np.logical_or.at(columns["is_reference"], bus_of[kept], nodes.is_reference[kept])
+    for table, bus_column, node_column in TERMINALS:
+        at = getattr(getattr(network, table), bus_column)
+        network = _with(network, table, **{node_column: at, bus_column: np.where(at < 0, -1, bus_of[at])})
+    columns["in_service"] &= _has_branch(network, len(first))
+    return network.replace(buses=Buses(**columns), nodes=Nodes(**vars(nodes), bus_idx=bus_of))
+
+
+def unmerged(network: Network) -> Network:
+    """Each node takes the present voltage of its bus, and whatever else was changed on that bus."""
+    nodes, buses = network.nodes, network.buses
+    if not len(nodes):
+        return network
+    columns = {name: getattr(nodes, name) for name in Buses.columns()}
+    plain = network.replace(buses=Buses(**columns), nodes=Nodes.build())
+    for table, bus_column, node_column in TERMINALS:
+        at = getattr(getattr(network, table), node_column)
+        plain = _with(plain, table, **{bus_column: at, node_column: np.full(len(at), -1)})
+    untouched, at, kept = merged(plain).buses, nodes.bus_idx, nodes.bus_idx >= 0
+    for name in ("vm_pu", "va_deg", "vmin_pu", "vmax_pu", "in_service"):
+        now = getattr(buses, name)
+        changed = name in ("vm_pu", "va_deg") or (now != getattr(untouched, name))[at]
+        columns[name] = np.where(kept & changed, now[at], columns[name])
+    return plain.replace(buses=Buses(**columns))
+
+
+def with_switch_states(network: Network, rows: Ints, closed: Bools) -> Network:
+    """If the same buses result, every table but the switches is shared with `network`."""
+    if np.array_equal(network.switches.closed[rows], closed):
+        return network
+    switches = network.switches.update(rows, closed=closed)
+    after = merged(unmerged(network).replace(switches=switches))
+    same_buses = np.array_equal(after.nodes.bus_idx, network.nodes.bus_idx)
+    return network.replace(switches=switches) if same_buses else after
+
+
+def _with(network: Network, table: str, **columns: Ints) -> Network:
+    return network.replace(**{table: getattr(network, table).replace(**columns)})
+
+
+def _has_branch(network: Network, buses: int) -> Bools:
+    ends = np.r_[network.branches.from_idx, network.branches.to_idx]
+    return (np.bincount(ends, minlength=buses) > 0) | (not len(ends))
+
+
+def _grouping(network: Network) -> tuple[Ints, Ints]:
+    """Each node's bus, and each bus's first node. Bare nodes between open switches make no bus."""
+    switches, n, on = network.switches, len(network.buses), network.buses.in_service
+    f, t = switches.from_node_idx, switches.to_node_idx
+    closed = switches.closed & on[f] & on[t]
+    links = coo_array((np.ones(closed.sum()), (f[closed], t[closed])), (n, n))
+    label = connected_components(links, directed=False)[1]
+    leader = np.unique(label, return_index=True)[1][label]
+    needed = np.bincount(np.r_[f, t], minlength=n) == 0
+    for table, bus_column, _ in TERMINALS:
+        at = getattr(getattr(network, table), bus_column)
+        needed[at[at >= 0]] = True
+    first = np.unique(leader[needed]) if needed.any() else leader[:1]
+    bus_of_leader = np.full(n, -1)
+    bus_of_leader[first] = np.arange(len(first))
+    return bus_of_leader[leader], first

@@ -1,0 +1,159 @@
+"""What every network must satisfy before a solver sees it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from gridmend.solvers.arrays import Bools, Floats
+from gridmend.solvers.errors import Fault, InputError
+from gridmend.solvers.network.model import Network
+from gridmend.solvers.network.steps import last_position
+from gridmend.solvers.network.switching import TERMINALS
+
+#: The limits that may be absent, and the value that says so.
+NO_LIMIT = {
+    **dict.fromkeys(("pmin_mw", "qmin_mvar", "angle_min_deg"), -np.inf),
+    **dict.fromkeys(("pmax_mw", "qmax_mvar", "angle_max_deg", "ramp_mw_per_min"), np.inf),
+}
+#: Beyond these, squares and quotients in the solvers leave the range of a float.
+LARGEST_NUMBER, SMALLEST_IMPEDANCE_PU = 1e15, 1e-12
+MAX_FAULTS = 200
+
+_Finding = tuple[str, str, Bools, str]  # table, field, the rows at fault, message
+
+
+def validate(network: Network, lines: Mapping[str, Sequence[int | None]] | None = None) -> None:
+    """Raise every fault at once. `lines` gives, by table, each row's line in its file."""
+    faults = []
+    if not 1e-6 <= network.base_mva <= 1e9:
+        faults.append(Fault("must be a positive number of MVA", field="base_mva"))
+    if not len(network.buses):
+        faults.append(Fault("the network has no bus"))
+    with np.errstate(all="ignore"):
+        findings = [*_ids(network), *_references(network), *_numbers(network), *_ranges(network)]
+        findings += [*_lists(network), *_steps(network)]
+    for table, field, at_fault, message in findings:
+        for row in np.flatnonzero(at_fault)[:MAX_FAULTS].tolist():
+            line = lines[table][row] if lines and table in lines else None
+            faults.append(Fault(message, _element(network, table, row), field, line))
+    if faults:
+        raise InputError(faults[:MAX_FAULTS])
+
+
+def _element(network: Network, table: str, row: int) -> str:
+    rows = getattr(network, table)
+    if table == "tap_changers":
+        rows, at = network.branches, rows.branch_idx[row]
+    elif table == "shunt_banks":
+        rows, at = network.shunts, rows.shunt_idx[row]
+    else:
+        at = row
+    return (str(rows.id[at]) if 0 <= at < len(rows) else "") or f"{table}[{row}]"
+
+
+def _repeated(values: np.ndarray) -> Bools:
+    repeated = np.ones(len(values), bool)
+    repeated[np.unique(values, return_index=True)[1]] = False
+    return repeated
+
+
+def _ids(network: Network) -> Iterator[_Finding]:
+    for name, table in network.tables().items():
+        if (ids := getattr(table, "id", None)) is not None:
+            yield name, "id", ids == "", "is empty"
+            yield name, "id", _repeated(ids), f"stands more than once among the {name}"
+
+
+def _references(network: Network) -> Iterator[_Finding]:
+    nodes = len(network.nodes) or len(network.buses)
+    for name, column, count, target in (
+        *((name, column, len(network.buses), "bus") for name, column, _ in TERMINALS),
+        ("switches", "from_node_idx", nodes, "bus"),
+        ("switches", "to_node_idx", nodes, "bus"),
+        ("tap_changers", "branch_idx", len(network.branches), "branch"),
+        ("shunt_banks", "shunt_idx", len(network.shunts), "shunt"),
+    ):
+        at = getattr(getattr(network, name), column)
+        lowest = -1 if column == "regulated_bus_idx" else 0
+        yield name, column, (at < lowest) | (at >= count), f"the network has no such {target}"
+
+
+def _numbers(network: Network) -> Iterator[_Finding]:
+    for name, table in network.tables().items():
+        for column, spec in table.columns().items():
+            if spec.dtype is not np.float64:
+                continue
+            values = getattr(table, column)
+            fine = np.abs(values) <= LARGEST_NUMBER
+            if spec.ragged:
+                # NaN pads a short list, so it is in order only where nothing follows it.
+                fine = (fine | np.logical_and.accumulate(np.isnan(values[:, ::-1]), axis=1)[:, ::-1]).all(1)
+            elif column in ("x", "y"):
+                fine |= np.isnan(values)
+            elif column in NO_LIMIT:
+                fine |= values == NO_LIMIT[column]
+            yield name, column, ~fine, f"is not a finite number of size up to {LARGEST_NUMBER:.0e}"
+
+
+def _ranges(network: Network) -> Iterator[_Finding]:
+    branches, units = network.branches, network.generators
+    for name, low, high in (
+        ("buses", "vmin_pu", "vmax_pu"),
+        ("generators", "pmin_mw", "pmax_mw"),
+        ("generators", "qmin_mvar", "qmax_mvar"),
+        ("dc_links", "pmin_mw", "pmax_mw"),
+        ("branches", "angle_min_deg", "angle_max_deg"),
+    ):
+        table = getattr(network, name)
+        yield name, low, getattr(table, low) > getattr(table, high), f"is above {high}"
+    for name, column in (
+        ("buses", "base_kv"),
+        ("buses", "vm_pu"),
+        ("buses", "vmin_pu"),
+        ("branches", "rating_mva"),
+        ("generators", "ramp_mw_per_min"),
+    ):
+        yield name, column, getattr(getattr(network, name), column) < 0, "must not be negative"
+    yield "buses", "vm_pu", network.buses.vm_pu > 10, "is far too high for a per-unit voltage"
+    setpoint = np.where(units.regulates & units.in_service, units.v_setpoint_pu, 1)
+    yield "generators", "v_setpoint_pu", (setpoint < 0.1) | (setpoint > 10), "is not a per-unit voltage"
+    yield "branches", "ratio", branches.ratio < 1e-6, "must be positive"
+    no_impedance = np.hypot(branches.r_pu, branches.x_pu) < SMALLEST_IMPEDANCE_PU
+    yield "branches", "x_pu", no_impedance, "the impedance is zero; give the branch a small reactance"
+
+
+def _count(lists: Floats) -> np.ndarray:
+    return np.asarray((~np.isnan(lists)).sum(axis=1))
+
+
+def _not_rising(lists: Floats) -> Bools:
+    return np.asarray((np.diff(lists, axis=1) <= 0).any(axis=1))
+
+
+def _lists(network: Network) -> Iterator[_Finding]:
+    branches, units = network.branches, network.generators
+    points = _count(units.cost_points_mw)
+    yield "generators", "cost_points", points != _count(units.cost_points), "needs a cost for each MW point"
+    yield "generators", "cost_points_mw", points == 1, "needs at least two points"
+    yield "generators", "cost_points_mw", _not_rising(units.cost_points_mw), "must rise"
+    unpaired = _count(branches.emergency_mva) != _count(branches.emergency_s)
+    yield "branches", "emergency_s", unpaired, "needs a duration for each emergency rating"
+    yield "branches", "emergency_s", (branches.emergency_s < 0).any(axis=1), "must not be negative"
+    ratings = np.column_stack([branches.rating_mva, branches.emergency_mva])
+    yield "branches", "emergency_mva", _not_rising(ratings), "must rise, from above rating_mva"
+
+
+def _steps(network: Network) -> Iterator[_Finding]:
+    taps, banks = network.tap_changers, network.shunt_banks
+    for name, devices, key in (
+        ("tap_changers", taps, 2 * taps.branch_idx + taps.is_phase_shifter),
+        ("shunt_banks", banks, banks.shunt_idx),
+    ):
+        outside = (devices.position < devices.first_position) | (devices.position > last_position(devices))
+        yield name, "position", outside, "is outside the listed steps"
+        yield name, "position", _repeated(key), "the element has two stepped devices of one kind"
+    counts = np.array([_count(taps.ratio), _count(taps.shift_deg), _count(taps.impedance)])
+    uneven = ((counts > 0) & (counts < counts.max(axis=0))).any(axis=0)
+    yield "tap_changers", "ratio", uneven, "ratio, shift_deg and impedance must list the same steps"
+    for column in ("ratio", "impedance"):
+        yield "tap_changers", column, (getattr(taps, column) < 1e-6).any(axis=1), "must be positive"
