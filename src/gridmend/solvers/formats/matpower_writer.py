@@ -131,7 +131,7 @@ def _units(network: Network, number: Ints) -> Floats:
     setpoint = np.where(pinned, of_bus[u.bus_idx], setpoint)
     reactive = u.q_mvar, np.where(pinned, u.q_mvar, u.qmax_mvar), np.where(pinned, u.q_mvar, u.qmin_mvar)
     ramp = np.where(np.isinf(u.ramp_mw_per_min), 0, u.ramp_mw_per_min)
-    limits = u.pmax_mw, u.pmin_mw, *[0] * 6, ramp, 10 * ramp, 30 * ramp, 0, 0
+    limits = u.pmax_mw, u.pmin_mw, 0, 0, 0, 0, 0, 0, ramp, 10 * ramp, 30 * ramp, 0, 0
     return _stack(number[u.bus_idx], u.p_mw, *reactive, setpoint, network.base_mva, u.in_service, *limits)
 
 

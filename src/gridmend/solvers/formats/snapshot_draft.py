@@ -63,7 +63,7 @@ class SnapshotDraft:
         self.faults: list[Fault] = []
         self._values: dict[tuple[str, str], dict[int, Any]] = {}
         taps, banks = network.tap_changers, network.shunt_banks
-        self._devices = {
+        self._devices: dict[str, dict[int, Any]] = {
             "position": {at: k for k, at in enumerate(banks.shunt_idx.tolist())},
             "tap_position": {int(taps.branch_idx[k]): k for k in np.flatnonzero(~taps.is_phase_shifter)},
             "phase_shifter_position": {

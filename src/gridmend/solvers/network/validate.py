@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridmend.solvers.arrays import Bools, Floats
 from gridmend.solvers.errors import Fault, InputError
@@ -19,7 +20,7 @@ NO_LIMIT = {
 LARGEST_NUMBER, SMALLEST_IMPEDANCE_PU = 1e15, 1e-12
 MAX_FAULTS = 200
 
-_Finding = tuple[str, str, Bools, str]  # table, field, the rows at fault, message
+_Finding = tuple[str, str, ArrayLike, str]  # table, field, the rows at fault, message
 
 
 def validate(network: Network, lines: Mapping[str, Sequence[int | None]] | None = None) -> None:
@@ -43,9 +44,9 @@ def validate(network: Network, lines: Mapping[str, Sequence[int | None]] | None 
 def _element(network: Network, table: str, row: int) -> str:
     rows = getattr(network, table)
     if table == "tap_changers":
-        rows, at = network.branches, rows.branch_idx[row]
+        at, rows = network.tap_changers.branch_idx[row], network.branches
     elif table == "shunt_banks":
-        rows, at = network.shunts, rows.shunt_idx[row]
+        at, rows = network.shunt_banks.shunt_idx[row], network.shunts
     else:
         at = row
     return (str(rows.id[at]) if 0 <= at < len(rows) else "") or f"{table}[{row}]"
