@@ -5,38 +5,9 @@ from typing import Any, Literal, NotRequired
 from typing_extensions import TypedDict
 
 from gridmend.solvers.corrective.options import ControlName
+from gridmend.solvers.powerflow.findings import GridState, Island, NoSolution, Violation
 
 Outcome = Literal["secure", "cleared", "partial", "no_solution"]
-
-
-class Violation(TypedDict):
-    """A broken limit. `unit` is MVA, A or MW for a branch and pu for a bus."""
-
-    element: str
-    name: str
-    kind: Literal["overload", "undervoltage", "overvoltage"]
-    value: float
-    limit: float
-    unit: str
-    #: Excess as a share of the rating; 0.01 pu of voltage counts as 0.05.
-    severity: float
-    #: How long the emergency ratings allow this overload; null if the branch has none.
-    allowed_s: float | None
-    #: True if it stood before the outages and they did not worsen it.
-    preexisting: bool
-
-
-class GridState(TypedDict):
-    """The worst of one AC power flow."""
-
-    worst_loading_pct: float | None
-    worst_branch: str | None
-    #: The bus furthest outside its band or, if none is outside, nearest to its edge.
-    worst_voltage_pu: float
-    worst_bus: str
-    violations_left: int
-    severity: float
-    losses_mw: float
 
 
 class Relief(TypedDict):
@@ -109,26 +80,6 @@ class CurvePoint(TypedDict):
     plan: Plan | None
 
 
-class Island(TypedDict):
-    """A part of the grid. One that is not `live` is dark, for `reason`."""
-
-    bus: str
-    buses: int
-    live: bool
-    load_mw: float
-    generation_mw: float
-    reason: str | None
-
-
-class NoSolution(TypedDict):
-    """Why the outages leave no power flow, and the place of worst mismatch."""
-
-    cause: Literal["diverged", "shortfall", "surplus", "no_generation"]
-    message: str
-    bus: str | None
-    mismatch_mva: float
-
-
 class FreeOptimum(TypedDict):
     """The optimum with every control free; `actions` is the paper's N_c."""
 
@@ -171,3 +122,16 @@ class CheckResult(TypedDict):
     lost_load_mw: float
     plan: Plan
     warnings: list[str]
+
+
+class PartResult(TypedDict):
+    """What one part of a study adds to it. Internal: `gather` turns parts into a `StudyResult`."""
+
+    plans: list[Plan]
+    #: The MILP gap for each N that this part solved, keyed by N.
+    mip_gaps: dict[str, float | None]
+    #: The linear model admits no clearing plan with fewer actions.
+    fewest_possible: int
+    cut_by_deadline: bool
+    free_optimum: NotRequired[FreeOptimum]
+    alo: NotRequired[dict[str, Any]]

@@ -53,6 +53,49 @@ def find_islands(network: Network) -> Islands:
     )
 
 
+def find_bridges(network: Network, branch_on: Bools) -> Bools:
+    """The branches whose loss alone would split their island."""
+    branches, rows = network.branches, np.flatnonzero(branch_on)
+    tails = np.r_[branches.from_idx[rows], branches.to_idx[rows]]
+    heads = np.r_[branches.to_idx[rows], branches.from_idx[rows]]
+    order = np.argsort(tails, kind="stable")
+    start = np.searchsorted(tails[order], np.arange(len(network.buses) + 1))
+    is_bridge = np.zeros(len(branches), np.int64)
+    _mark_bridges(start, heads[order], np.r_[rows, rows][order], is_bridge)
+    return is_bridge.astype(bool)
+
+
+@kernel
+def _mark_bridges(start: InInts, head: InInts, branch: InInts, is_bridge: OutInts) -> None:
+    """Tarjan's depth-first search: a tree branch is a bridge if nothing below it reaches above it."""
+    n = len(start) - 1
+    state = np.zeros((5, n), np.int64)
+    entered, reaches, walked, came_by, stack = state[0], state[1], state[2], state[3], state[4]
+    clock = 0
+    for root in range(n):
+        depth, stack[0] = (-1 if entered[root] else 0), root
+        if not entered[root]:
+            came_by[root] = -1
+        while depth >= 0:
+            bus = stack[depth]
+            if not entered[bus]:
+                clock += 1
+                entered[bus] = reaches[bus] = clock
+            e = start[bus] + walked[bus]
+            if e == start[bus + 1]:
+                depth -= 1
+                if depth >= 0:
+                    reaches[stack[depth]] = min(reaches[stack[depth]], reaches[bus])
+                    is_bridge[came_by[bus]] = reaches[bus] == entered[bus]
+                continue
+            walked[bus] += 1
+            if not entered[head[e]]:
+                depth += 1
+                stack[depth], came_by[head[e]] = head[e], branch[e]
+            elif branch[e] != came_by[bus]:
+                reaches[bus] = min(reaches[bus], entered[head[e]])
+
+
 @inline
 def _root(part: np.ndarray, bus: int) -> int:
     while part[bus] != bus:

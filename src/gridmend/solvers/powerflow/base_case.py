@@ -17,9 +17,10 @@ from gridmend.solvers.linalg.symbolic import Symbolic
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.decoupled import DecoupledFactors, decoupled_factors
 from gridmend.solvers.powerflow.equations import Rules, build_equations
+from gridmend.solvers.powerflow.findings import Cause
 from gridmend.solvers.powerflow.islanded import solve_islands
 from gridmend.solvers.powerflow.pattern import Pattern, analyse_pattern
-from gridmend.solvers.powerflow.solution import Cause, NoPowerFlow, Solution
+from gridmend.solvers.powerflow.solution import NoPowerFlow, Solution
 
 ARRAYS_VERSION = 1
 

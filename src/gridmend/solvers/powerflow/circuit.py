@@ -7,6 +7,7 @@ With series admittance y, end shunts y_f and y_t, and complex ratio τ at the fr
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from gridmend.solvers.linalg.kernel import (
     OutComplexes,
     kernel,
 )
-from gridmend.solvers.network.islands import Islands, find_islands
+from gridmend.solvers.network.islands import Islands, find_bridges, find_islands
 from gridmend.solvers.network.model import Branches, Network
 from gridmend.solvers.powerflow.pattern import Pattern
 
@@ -32,6 +33,10 @@ class Circuit:
     islands: Islands
     branch_y: Complexes  # (branches, 4): y_ff, y_ft, y_tf, y_tt; zero for a branch that is off
     y: Complexes  # (entries,) the admittance matrix on the pattern
+
+    @cached_property
+    def bridges(self) -> Bools:
+        return find_bridges(self.network, self.islands.branch_on)
 
 
 def _same_topology(a: Network, b: Network) -> bool:

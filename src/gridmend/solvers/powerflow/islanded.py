@@ -3,6 +3,7 @@
 Every island with generation is solved. A lesser island that has no power flow, or whose units
 cannot match its demand, would collapse before an operator could act. Its units are taken out of
 service and its load counts as lost, so that the rest of the grid still gets an answer.
+Units that are cut off with no load at all trip in the same way.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridmend.solvers.network.model import Network
-from gridmend.solvers.powerflow.equations import Rules, build_equations
+from gridmend.solvers.powerflow.equations import Equations, Rules, build_equations
 from gridmend.solvers.powerflow.pattern import Pattern
 from gridmend.solvers.powerflow.solution import NoPowerFlow, Solution
 from gridmend.solvers.powerflow.solve import require_balance, solve_persistently
@@ -30,6 +31,7 @@ def solve_islands(
     while True:
         equations = build_equations(network, pattern, rules, start.equations if start else None)
         try:
+            _require_load(equations)
             return IslandedSolution(require_balance(solve_persistently(equations, start)), tuple(collapsed))
         except NoPowerFlow as failure:
             of_bus, units = equations.circuit.islands.of_bus, network.generators
@@ -38,3 +40,16 @@ def solve_islands(
             tripped = np.flatnonzero(of_bus[units.bus_idx] == of_bus[failure.bus_idx])
             network = network.replace(generators=units.update(tripped, in_service=False))
             collapsed.append(failure.with_traceback(None))
+
+
+def _require_load(equations: Equations) -> None:
+    network, islands = equations.network, equations.circuit.islands
+    if len(islands) > 1:
+        loads, links = network.loads, network.dc_links
+        served = (
+            loads.bus_idx[loads.in_service],
+            links.from_idx[links.in_service],
+            links.to_idx[links.in_service],
+        )
+        for island in np.setdiff1d(np.arange(1, len(islands)), islands.of_bus[np.concatenate(served)]):
+            raise NoPowerFlow("no_load", int(islands.reference_bus_idx[island]))

@@ -8,6 +8,7 @@ injection, which makes λᵀ·w = 0 for their shares w in every island.
 Multipliers have the shape (buses, 2, quantities): by active and by reactive injection, per unit.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,7 @@ from gridmend.solvers.linalg.kernel import (
     OutFloats3,
     kernel,
 )
+from gridmend.solvers.powerflow.circuit import branch_admittances
 from gridmend.solvers.powerflow.solution import Solution
 
 
@@ -64,7 +66,7 @@ class Linearisation:
         return out
 
     def loss_multipliers(self) -> Floats:
-        """(buses, 2), for the branches' losses: all injections and extra generation, less what shunts draw."""
+        """(buses, 2), for branch losses: all injections and extra generation, less what shunts draw."""
         network, seeds = self.solution.network, self.seeds(1)
         shunts = network.shunts
         drawn = 2 * shunts.g_mw * shunts.in_service * self.solution.vm_pu[shunts.bus_idx] / network.base_mva
@@ -78,6 +80,7 @@ class Linearisation:
         """The blocks ∂(θ, V)/∂(P, Q) for each bus and each pair of neighbours, by slot."""
         return self.factors.sparse_inverse()
 
+    @cached_property
     def reactive_stiffness(self) -> Floats:
         """(groups,): dQ/dV of each regulating group at its own regulated bus, all else unchanged."""
         equations, limit = self.solution.equations, self.solution.point.limit
@@ -96,24 +99,28 @@ class Linearisation:
         )
         return out
 
+    def flow_derivatives(self, ends: Ints) -> tuple[Ints, Ints, Complexes]:
+        """For ends numbered 2·branch + side: their own buses, their far buses and their derivatives.
 
-def end_derivatives(own_y: Complexes, flow: Complexes, vm_own: Floats, vm_far: Floats) -> Complexes:
-    """(ends, 4): ∂S/∂θ and ∂S/∂V by the end's own bus, then by the far bus.
+        The derivatives, (ends, 4), are ∂S/∂θ and ∂S/∂V by the own bus, then by the far bus.
+        S = conj(y_own)·V_own² + t, and t turns with θ_own − θ_far and grows with V_own·V_far.
+        """
+        solution, branch, side = self.solution, ends >> 1, ends & 1
+        f, t = solution.network.branches.from_idx[branch], solution.network.branches.to_idx[branch]
+        own, far, vm = np.where(side, t, f), np.where(side, f, t), solution.point.vm
+        shunted = solution.equations.circuit.branch_y[branch, 3 * side].conj() * vm[own] ** 2
+        through = solution.flow_pu[branch, side] - shunted
+        by = [1j * through, (2 * shunted + through) / vm[own], -1j * through, through / vm[far]]
+        return own, far, np.array(by).T
 
-    S = conj(y_own)·V_own² + t, and t turns with θ_own − θ_far and grows with V_own·V_far.
-    """
-    own = own_y.conj() * vm_own**2
-    through = flow - own
-    return np.stack([1j * through, (2 * own + through) / vm_own, -1j * through, through / vm_far], axis=-1)
-
-
-def flow_derivatives(solution: Solution, ends: Ints) -> tuple[Ints, Ints, Complexes]:
-    """For ends numbered 2·branch + side: their own buses, their far buses, and `end_derivatives`."""
-    branches, (branch, side) = solution.network.branches, np.divmod(ends, 2)
-    f, t, vm = branches.from_idx[branch], branches.to_idx[branch], solution.point.vm
-    own, far = np.where(side, t, f), np.where(side, f, t)
-    own_y = solution.equations.circuit.branch_y[branch, 3 * side]
-    return own, far, end_derivatives(own_y, solution.flow_pu[branch, side], vm[own], vm[far])
+    def closed(self, branch_idx: Ints) -> "Linearisation":
+        """This point with these branches' admittances filled in, for their flows and derivatives alone."""
+        equations, on = self.solution.equations, self.islands.branch_on.copy()
+        on[branch_idx] = True
+        circuit = replace(equations.circuit, branch_y=branch_admittances(equations.network.branches, on))
+        return Linearisation(
+            replace(self.solution, equations=replace(equations, circuit=circuit)), self.factors
+        )
 
 
 @kernel

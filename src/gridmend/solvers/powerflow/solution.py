@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from gridmend.solvers.network.islands import Islands
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.circuit import branch_flows
 from gridmend.solvers.powerflow.equations import Equations, Iterate
-
-Cause = Literal["diverged", "shortfall", "surplus", "no_generation"]
+from gridmend.solvers.powerflow.findings import Cause
 
 
 class NoPowerFlow(GridmendError):
@@ -28,6 +26,8 @@ class NoPowerFlow(GridmendError):
         if self.bus_idx is None:
             return "no unit is in service"
         bus, size = network.buses.id[self.bus_idx], f"{self.mismatch_mva:.1f}"
+        if self.cause == "no_load":
+            return f"the units in the island of {bus} have no load to serve"
         if self.cause == "shortfall":
             return f"demand exceeds the units' capacity by {size} MW in the island of {bus}"
         if self.cause == "surplus":

@@ -25,7 +25,7 @@ _MAX_ROUNDS, _MAX_CAREFUL_ROUNDS = 30, 200
 _LOWEST_VOLTAGE_PU = 0.05
 
 
-def solve(network: Network, rules: Rules = Rules(), pattern: Pattern | None = None) -> Solution:  # noqa: B008
+def solve(network: Network, rules: Rules = Rules(), pattern: Pattern | None = None) -> Solution:
     """Solve by Newton from the network's own voltages or, if that fails, from a computed start."""
     equations = build_equations(network, pattern or analyse_pattern(network), rules)
     return require_balance(solve_persistently(equations, None))

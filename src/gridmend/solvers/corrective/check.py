@@ -1,0 +1,100 @@
+"""Solve an operator's own list of actions step by step, in the order given."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridmend.solvers.corrective.clock import Clock
+from gridmend.solvers.corrective.controls.kinds import KINDS
+from gridmend.solvers.corrective.controls.table import Controls, build_controls
+from gridmend.solvers.corrective.objective import build_objective
+from gridmend.solvers.corrective.options import ActionRequest, StudyOptions
+from gridmend.solvers.corrective.plans import describe
+from gridmend.solvers.corrective.problem import Problem
+from gridmend.solvers.corrective.request import action_rows
+from gridmend.solvers.corrective.result import CheckResult
+from gridmend.solvers.corrective.sequence import Step
+from gridmend.solvers.corrective.situation import Situation, assess
+from gridmend.solvers.errors import Fault, InputError
+from gridmend.solvers.powerflow.base_case import BaseCase
+from gridmend.solvers.powerflow.solution import NoPowerFlow
+
+
+def check_actions(base: BaseCase, options: StudyOptions, actions: Sequence[ActionRequest]) -> CheckResult:
+    """Every kind of control may be used. What breaks the request's own bounds is solved, and warned of."""
+    situation = assess(base, options)
+    result, aftermath = situation.result(), situation.aftermath
+    try:
+        start = situation.start(base.pattern)[0]
+    except NoPowerFlow as failure:
+        raise InputError(f"no action can be checked: {failure.describe(aftermath.network)}") from failure
+    everything = replace(options, controls=tuple(kind.name for kind in KINDS.values()))
+    controls = build_controls(start, everything, aftermath.outages, keep_unusable=True)
+    objective = build_objective(options, controls, situation.is_emergency)
+    problem = Problem(options, start, controls, situation.limits, objective, Clock())
+
+    setting, steps = {}, []
+    for control, action in zip(_find(situation, controls, actions), actions, strict=True):
+        setting[control] = float(action.to)
+        point = problem.verify(dict(setting))
+        steps.append(Step(control, point if point and point.is_balanced else None))
+    first = problem.origin if aftermath.solution else None
+    plan = describe(problem, setting, first, steps, "operator", situation.excess_before)
+    plan["rank"] = 1
+    warnings = result["warnings"] + _warnings(problem, setting, steps)
+    if steps and steps[-1].point:
+        # `clears` speaks of the grid. What else the request asks of a plan is in the warnings.
+        end = steps[-1].point
+        plan["clears"] = bool((end.excess[: len(problem.limits)] <= problem.limits.tolerance).all())
+    return {
+        "outages": result["outages"],
+        "violations": result["violations"],
+        "state": result["state"],
+        "no_solution": result["no_solution"],
+        "lost_load_mw": result["lost_load_mw"],
+        "plan": plan,
+        "warnings": warnings,
+    }
+
+
+def _find(situation: Situation, controls: Controls, actions: Sequence[ActionRequest]) -> list[int]:
+    rows = action_rows(situation.limits.network, actions)
+    lost = {(outage.table, outage.row) for outage in situation.aftermath.outages}
+    found, faults = [], []
+    for action, row in zip(actions, rows, strict=True):
+        control = controls.find(action.kind, row)
+        if control is None or (KINDS[action.kind].table, row) in lost:
+            why = "it is out of service, has no supply, or is the reference unit of a slack balance"
+            faults.append(
+                Fault(f"{action.kind} cannot act after these outages: {why}", action.element, "element")
+            )
+        else:
+            found.append(control)
+    if faults:
+        raise InputError(faults)
+    return found
+
+
+def _warnings(problem: Problem, setting: dict[int, float], steps: list[Step]) -> list[str]:
+    table, options, network, found = problem.controls, problem.options, problem.start.network, []
+    for number, step in enumerate(steps, 1):
+        c, element = step.control, table.element(network, step.control)[0]
+        if element in options.catalogue.locked:
+            found.append(f"Step {number}: {element} is locked in the catalogue.")
+        if not table.low[c] - 1e-6 <= setting[c] <= table.high[c] + 1e-6:
+            found.append(
+                f"Step {number}: {element} at {setting[c]:g} is outside {table.low[c]:g} to {table.high[c]:g}."
+            )
+        if step.point is None:
+            found.append(f"Step {number}: after {element} the grid is split or has no power flow.")
+    if options.time_limit_s is not None and table.time_s[list(setting)].sum() > options.time_limit_s:
+        found.append(f"The actions take longer than {options.time_limit_s:g} s.")
+    if steps and (end := steps[-1].point) and not problem.is_feasible(end):
+        unpaired = np.max(problem.pairing(setting) - problem.tolerance[-2:]) > 0
+        found.append(
+            "The actions' MW do not sum to zero."
+            if unpaired
+            else "The reference unit ends beyond its limits."
+        )
+    return found

@@ -1,0 +1,1 @@
+"""Every kind of control, each defined once. Nothing here loads a solver."""

@@ -1,0 +1,146 @@
+"""One study's problem: the grid after the outages, its controls, its limits and its objective.
+
+A point's `excess` has the limits of `powerflow.limits`, and then rows that a plan must keep but
+that are never reported as violations:
+
+    [ limits | each island's room to give more | its room to give less | the plan's MW sum, up and down ]
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridmend.solvers.arrays import Complexes, Floats
+from gridmend.solvers.corrective.clock import Clock
+from gridmend.solvers.corrective.controls.table import Controls, Setting
+from gridmend.solvers.corrective.objective import Objective
+from gridmend.solvers.corrective.options import StudyOptions
+from gridmend.solvers.powerflow.equations import build_equations
+from gridmend.solvers.powerflow.limits import FAR_INSIDE, Limits
+from gridmend.solvers.powerflow.sensitivity import Linearisation
+from gridmend.solvers.powerflow.solution import NoPowerFlow, Solution
+from gridmend.solvers.powerflow.solve import TOLERANCE_PU, solve_newton
+
+#: Searches count on this share of each tolerance, and leave the rest to rounding.
+USABLE_TOLERANCE = 0.8
+#: Severity of each MW by which a paired plan is out of balance.
+PAIRING_WEIGHT = 2e-5
+_PAIRING_TOLERANCE_MW = 0.002
+#: Plans aim to leave the balancing units this much room, and must leave them some.
+_ROOM_PU = 0.001
+_SEARCH_TOLERANCE_PU = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A setting of the controls, and the AC state that it leads to."""
+
+    setting: Setting
+    solution: Solution
+    excess: Floats
+    #: Summed excess beyond the usable tolerance.
+    violation: float
+    #: Summed excess, tolerance or not.
+    severity: float
+    clears: bool
+    #: The objective, without the charges for actions.
+    value: float
+
+    @property
+    def is_balanced(self) -> bool:
+        """False if the units cannot meet the demand, so that this is no real state."""
+        return bool((np.abs(self.solution.point.dispatch.unmet_pu) < 1e-6).all())
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return Linearisation(self.solution)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    options: StudyOptions
+    #: The grid with no action taken. Every plan is verified by a power flow that starts here.
+    start: Solution
+    controls: Controls
+    limits: Limits
+    objective: Objective
+    clock: Clock = field(default_factory=Clock)
+    #: Injections that stand in for part of the lost elements, while a power flow is being restored.
+    support_pu: Complexes | None = None
+
+    @cached_property
+    def origin(self) -> Point:
+        return self.point({}, self.start)
+
+    @cached_property
+    def tolerance(self) -> Floats:
+        room = np.full(2 * len(self.start.islands), _ROOM_PU + 1e-7)
+        return np.r_[self.limits.tolerance, room, np.full(2, PAIRING_WEIGHT * _PAIRING_TOLERANCE_MW)]
+
+    @cached_property
+    def _output_range_pu(self) -> tuple[Floats, Floats]:
+        """A plan may not push a balancing unit beyond its limits, or further than it already is."""
+        units, base_mva = self.start.network.generators, self.start.network.base_mva
+        slack = self.options.balance == "slack"
+        now = self.start.point.dispatch.p_pu if slack else self.start.equations.balancing.scheduled
+        return np.minimum(units.pmin_mw / base_mva, now), np.maximum(units.pmax_mw / base_mva, now)
+
+    def evaluate(self, setting: Setting, near: Point) -> Point | None:
+        """Solve quickly, from a nearby point. None if there is no power flow or the grid splits."""
+        return self._solve(setting, near.solution, _SEARCH_TOLERANCE_PU)
+
+    def verify(self, setting: Setting) -> Point | None:
+        """Solve in full, from the state that the operator starts in."""
+        return self._solve(setting, self.start, TOLERANCE_PU)
+
+    def _solve(self, setting: Setting, start: Solution, tolerance_pu: float) -> Point | None:
+        self.clock.left()
+        earlier = start.equations
+        network = self.controls.apply(self.start.network, setting)
+        equations = build_equations(network, earlier.circuit.pattern, earlier.rules, earlier)
+        islands = equations.circuit.islands
+        if islands is not start.islands and not np.array_equal(islands.of_bus, self.start.islands.of_bus):
+            return None
+        if self.support_pu is not None:
+            equations = replace(equations, fixed_pu=equations.fixed_pu + self.support_pu)
+        try:
+            return self.point(setting, solve_newton(equations, start, tolerance_pu))
+        except NoPowerFlow:
+            return None
+
+    def point(self, setting: Setting, solution: Solution) -> Point:
+        excess = np.concatenate([self.limits.excess(solution), self._room(solution), self.pairing(setting)])
+        over = np.flatnonzero(excess > 0)
+        above, tolerance = excess[over], self.tolerance[over]
+        return Point(
+            setting=setting,
+            solution=solution,
+            excess=excess,
+            violation=float(np.maximum(above - USABLE_TOLERANCE * tolerance, 0).sum()),
+            severity=float(above.sum()),
+            clears=bool((above <= tolerance).all()),
+            value=self.objective.of_solution(solution) + self.objective.of_moves(self.controls, setting),
+        )
+
+    def is_feasible(self, point: Point) -> bool:
+        """Whether the point keeps the rows that even a partial plan must keep."""
+        first = len(self.limits)
+        return bool((point.excess[first:] <= self.tolerance[first:]).all())
+
+    def pairing(self, setting: Setting) -> Floats:
+        if self.options.balance != "paired":
+            return np.full(2, FAR_INSIDE)
+        c = self.controls
+        total = PAIRING_WEIGHT * sum(c.supplies_mw[k] * (value - c.origin[k]) for k, value in setting.items())
+        return np.array([total, -total], float)
+
+    def _room(self, solution: Solution) -> Floats:
+        balancing, dispatch = solution.equations.balancing, solution.point.dispatch
+        rows, count = np.flatnonzero(balancing.weight > 0), len(dispatch.unmet_pu)
+        low, high = self._output_range_pu
+        island, p = balancing.island[rows], dispatch.p_pu[rows]
+        # Where no unit shares, what is unmet shows in no unit's room.
+        unmet = dispatch.unmet_pu * (np.bincount(island, minlength=count) == 0)
+        more, less = np.bincount(island, high[rows] - p, count), np.bincount(island, p - low[rows], count)
+        return np.maximum(np.concatenate([unmet - more, -unmet - less]) + _ROOM_PU, -1e3)

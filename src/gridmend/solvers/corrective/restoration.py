@@ -1,0 +1,74 @@
+"""Find actions that restore a power flow where the outages leave none.
+
+The lost elements are replaced by the injections that they carried, which makes the state before
+the outages a solution of the grid after them. That support is withdrawn step by step, and after
+each step the limits are cured as far as the controls allow, shedding included. Where the next step
+fails with no limit broken, the buses that have sagged most are first asked for a higher voltage.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridmend.solvers.corrective.clock import Clock
+from gridmend.solvers.corrective.growth import grow, whole_model
+from gridmend.solvers.corrective.problem import Point, Problem
+from gridmend.solvers.corrective.situation import Situation
+from gridmend.solvers.corrective.sizing import Sized, merit, size
+from gridmend.solvers.powerflow.base_case import BaseCase
+from gridmend.solvers.powerflow.limits import VOLTAGE_WEIGHT
+
+_SHORTEST_STEP, _MOST_STEPS = 1 / 32, 40
+_LIFT_PU, _BUSES_LIFTED, _MOST_LIFTS = 0.02, 3, 6
+
+
+def restore(base: BaseCase, situation: Situation, clock: Clock) -> tuple[Problem, Sized] | None:
+    """The problem for the grid after the outages, and a point of it that has a power flow."""
+    if not len(situation.aftermath.islands):
+        return None
+    start, solved = situation.start(base.pattern)
+    problem = situation.problem(start, clock)
+    if solved:
+        return problem, Sized(problem.origin)
+    held = _withdraw(problem, start.point.residual * start.islands.live)
+    point = held and problem.evaluate(held.point.setting, held.point)
+    return (problem, Sized(point)) if point else None
+
+
+def _withdraw(problem: Problem, support_pu: np.ndarray) -> Sized | None:
+    held, done, step, lifts = Sized(problem.origin), 0.0, 0.25, 0
+    for _ in range(_MOST_STEPS):
+        if done == 1.0:
+            return held
+        share = min(done + step, 1.0)
+        staged = replace(problem, support_pu=(1 - share) * support_pu)
+        if point := staged.evaluate(held.point.setting, held.point):
+            done, step, held = share, min(2 * step, 0.25), _cured(staged, Sized(point, held.cuts))
+        elif step > _SHORTEST_STEP:
+            step /= 2
+        elif (lifts := lifts + 1) <= _MOST_LIFTS:
+            problem = _lifted(problem, held.point)
+            staged = replace(problem, support_pu=(1 - done) * support_pu)
+            held = _cured(staged, Sized(staged.point(held.point.setting, held.point.solution)))
+        else:
+            break
+    return None
+
+
+def _cured(problem: Problem, held: Sized) -> Sized:
+    if not held.point.clears and held.controls:
+        held = size(problem, held.point.setting, held, rough=True) or held
+    if held.point.clears or not len(problem.controls):
+        return held
+    # Two new controls a step at most: the worst of the outage is still to come.
+    most = min(problem.options.max_actions, len(held.controls) + 2)
+    grown = grow(whole_model(problem, held), np.ones(len(problem.controls), bool), most)
+    return min([held, *grown], key=lambda sized: merit(sized.point))
+
+
+def _lifted(problem: Problem, point: Point) -> Problem:
+    vm, limits = point.solution.point.vm, problem.limits
+    buses = np.argsort(vm - problem.start.point.vm, kind="stable")[:_BUSES_LIFTED]
+    rows, allowance = len(limits) - len(vm) + buses, limits.allowance.copy()
+    allowance[rows] += np.minimum(point.excess[rows], 0) - VOLTAGE_WEIGHT * _LIFT_PU
+    return replace(problem, limits=replace(limits, allowance=allowance))

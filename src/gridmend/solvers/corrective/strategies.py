@@ -1,0 +1,120 @@
+"""The searches that `auto` adds to the paper's: a quick first plan, then shorter and gentler ones."""
+
+import numpy as np
+
+from gridmend.solvers.arrays import Bools
+from gridmend.solvers.corrective.bounds import fewest_possible
+from gridmend.solvers.corrective.gather import rank_key
+from gridmend.solvers.corrective.growth import grow, whole_model
+from gridmend.solvers.corrective.remedies import best_set
+from gridmend.solvers.corrective.scan import covering_bound
+from gridmend.solvers.corrective.search import Search
+from gridmend.solvers.corrective.selection import Selection
+from gridmend.solvers.corrective.sizing import Sized, merit, size
+
+#: Controls can do more in AC than their sensitivities say, so a search is given up only if the
+#: linear model cannot take even this share off a violation.
+_HOPE = 0.4
+
+
+def first_plan(search: Search) -> None:
+    """Greedy growth, without shedding if that works. Failing all, the set that leaves least."""
+    best = search.root
+    if best.point.clears and search.offer(best):
+        return
+    for allowed in search.stages:
+        if allowed is not search.stages[-1] and covering_bound(search.model, allowed, _HOPE) > search.most:
+            continue
+        for sized in grow(search.model, allowed, search.most):
+            if sized.point.clears and search.offer(_polished(search, sized)):
+                return
+            best = min(best, sized, key=lambda s: merit(s.point))
+    search.offer(_polished(search, best))
+
+
+def _polished(search: Search, sized: Sized) -> Sized | None:
+    return size(search.problem, sized.point.setting, sized) if sized.controls else None
+
+
+def _fewest_known(search: Search, allowed: Bools) -> int:
+    return min((len(plan["actions"]) for plan in search.clearing(allowed)), default=search.most + 1)
+
+
+def fewer_actions(search: Search, allowed: Bools) -> None:
+    """Beat the shortest plan known with these controls: by a beam in AC, then by the MILP."""
+    model, most = search.model, _fewest_known(search, allowed) - 1
+    if most < 1 or covering_bound(model, allowed, _HOPE) > most:
+        return
+    closest: Sized | None = None
+    for sized in grow(model, allowed, most, width=4 if most <= 2 else 2):
+        if sized.point.clears and search.offer(_polished(search, sized)):
+            closest = None
+            break
+        if closest is None or merit(sized.point) < merit(closest.point):
+            closest = sized
+
+    while (most := _fewest_known(search, allowed) - 1) >= 1 and covering_bound(model, allowed, _HOPE) <= most:
+        shortest = min(search.clearing(allowed), key=lambda plan: len(plan["actions"]), default=None)
+        for start in (search.root, shortest and search.revive(shortest), closest):
+            if not start:
+                continue
+            at = model if start is search.root else whole_model(search.problem, start)
+            found = best_set(at, Selection("fewest", most, allowed), 3, renew=True).sized
+            if found and found.point.clears and search.offer(found):
+                break
+        else:
+            return
+
+
+def fewest_without_shedding(search: Search) -> None:
+    fewer_actions(search, search.stages[0])
+
+
+def fewest_of_all(search: Search) -> None:
+    fewer_actions(search, search.everything)
+    search.fewest_possible = fewest_possible(search.model, _fewest_known(search, search.everything))
+
+
+def better_objective(search: Search) -> None:
+    """Renew the sensitivities at the best plan and select again, while that pays. It cuts shedding most."""
+    problem, best = search.problem, min(search.known + search.plans, key=rank_key, default=None)
+    held = search.revive(best) if best else None
+    if held is None:
+        return
+    allowed, first = (
+        search.everything if best and (best["shed_mw"] or not best["clears"]) else search.stages[0],
+        held,
+    )
+    for _ in range(4):
+        wanted = Selection("objective", search.most, allowed, incumbent=held.controls)
+        found = best_set(whole_model(problem, held), wanted, 2, True, not held.point.clears).sized
+        if found is None or not _total(search, found) < _total(search, held, 0.99):
+            break
+        held = found
+    if held is not first:
+        search.offer(held)
+
+
+def _total(search: Search, sized: Sized, share: float = 1.0) -> tuple[float, float]:
+    charges = search.problem.objective.charge[list(sized.controls)].sum()
+    gain = sized.point.value + charges - search.problem.origin.value
+    return share * merit(sized.point)[0], gain - (1 - share) * abs(gain)
+
+
+def alternatives(search: Search) -> None:
+    """Plans that do without the main control of each plan before them, in case that one fails to act."""
+    best = min(search.clearing(), key=rank_key, default=None)
+    if best is None:
+        return
+    allowed = (search.everything if best["shed_mw"] else search.stages[0]).copy()
+    most, plan = min(search.most, len(best["actions"]) + 2), best
+    for _ in range(min(search.problem.options.max_plans - 1, 3)):
+        setting, table = search.setting_of(plan), search.problem.controls
+        effect = np.abs(search.model.matrix[search.model.constant > 0]).sum(axis=0)
+        allowed[max(setting, key=lambda c: effect[c] * abs(setting[c] - table.neutral[c]))] = False
+        if covering_bound(search.model, allowed, _HOPE) > most:
+            return
+        found = next((sized for sized in grow(search.model, allowed, most) if sized.point.clears), None)
+        if not found or not (offered := search.offer(_polished(search, found))):
+            return
+        plan = offered

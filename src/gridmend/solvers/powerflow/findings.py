@@ -1,0 +1,57 @@
+"""What a power flow shows, as plain JSON values. Nothing here loads a solver."""
+
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+Cause = Literal["diverged", "shortfall", "surplus", "no_generation", "no_load"]
+
+
+class Violation(TypedDict):
+    """A broken limit. `unit` is MVA, A or MW for a branch and pu for a bus."""
+
+    element: str
+    name: str
+    kind: Literal["overload", "undervoltage", "overvoltage"]
+    value: float
+    limit: float
+    unit: str
+    #: Excess as a share of the rating; 0.01 pu of voltage counts as 0.05.
+    severity: float
+    #: How long the emergency ratings allow this overload; null if the branch has none.
+    allowed_s: float | None
+    #: True if it stood before the outages and they did not worsen it.
+    preexisting: bool
+
+
+class GridState(TypedDict):
+    """The worst of one AC power flow."""
+
+    worst_loading_pct: float | None
+    worst_branch: str | None
+    #: The bus furthest outside its band or, if none is outside, nearest to its edge.
+    worst_voltage_pu: float
+    worst_bus: str
+    violations_left: int
+    severity: float
+    losses_mw: float
+
+
+class Island(TypedDict):
+    """A part of the grid. One that is not `live` is dark, for `reason`."""
+
+    bus: str
+    buses: int
+    live: bool
+    load_mw: float
+    generation_mw: float
+    reason: str | None
+
+
+class NoSolution(TypedDict):
+    """Why the outages leave no power flow, and the place of worst mismatch."""
+
+    cause: Cause
+    message: str
+    bus: str | None
+    mismatch_mva: float
