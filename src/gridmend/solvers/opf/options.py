@@ -9,8 +9,9 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from gridmend.solvers.arrays import Bools
 from gridmend.solvers.errors import Fault, InputError
-from gridmend.solvers.network.model import Network
+from gridmend.solvers.network.model import Generators, Network
 from gridmend.solvers.network.outages import find_outages, with_outages
 
 OpfObjective = Literal["cost", "losses", "squared_movement", "absolute_movement"]
@@ -48,14 +49,15 @@ def validate_opf(network: Network, options: OpfOptions) -> None:
     except InputError as error:
         faults += error.faults
     faults += _crossed_limits(network)
-    if options.objective == "cost":
-        units = network.generators
-        priced = np.nan_to_num(units.cost_polynomial).any(axis=1) | np.isfinite(units.cost_points).any(axis=1)
-        if not priced.any():
-            message = "no unit has a cost curve; choose the objective losses, or give the units costs"
-            faults.append(Fault(message, field="objective"))
+    if options.objective == "cost" and not has_cost(network.generators).any():
+        message = "no unit has a cost curve; choose the objective losses, or give the units costs"
+        faults.append(Fault(message, field="objective"))
     if faults:
         raise InputError(faults)
+
+
+def has_cost(units: Generators) -> Bools:
+    return np.asarray(np.nan_to_num(np.c_[units.cost_polynomial, units.cost_points]).any(axis=1))
 
 
 def _option_faults(options: OpfOptions) -> Iterator[Fault]:

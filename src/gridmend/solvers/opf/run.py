@@ -1,0 +1,44 @@
+"""The ways into the optimal power flow."""
+
+import numpy as np
+
+from gridmend.solvers.errors import GridmendError
+from gridmend.solvers.network.model import Network
+from gridmend.solvers.opf.options import OpfOptions, validate_opf
+from gridmend.solvers.opf.problem import build_problem
+from gridmend.solvers.opf.progress import Progress
+from gridmend.solvers.opf.report import report
+from gridmend.solvers.opf.result import OpfResult
+from gridmend.solvers.opf.search import search
+from gridmend.solvers.powerflow.base_case import BaseCase
+from gridmend.solvers.powerflow.solution import Solution
+
+
+def run_opf(base: BaseCase, options: OpfOptions, seconds: float) -> OpfResult:
+    """Ends within `seconds`. A problem without a solution is a result; bad input is an `InputError`."""
+    return _run(base, options, seconds)[0]
+
+
+def optimal_network(base: BaseCase, options: OpfOptions) -> Network:
+    """The network with the optimum's set-points, positions and voltages, and with its own limits."""
+    result, solution = _run(base, options, options.deadline_s)
+    if not result["converged"] or solution is None:
+        raise GridmendError(result["message"])
+    network, live, on = solution.network, solution.islands.live, solution.islands.unit_on
+    units, buses, own = network.generators, network.buses, base.network.buses
+    return network.replace(
+        buses=buses.replace(
+            vm_pu=np.where(live, solution.vm_pu, own.vm_pu),
+            va_deg=np.where(live, solution.va_deg, own.va_deg),
+        ),
+        generators=units.update(on, p_mw=solution.unit_p_mw[on], q_mvar=solution.unit_q_mvar[on]),
+    )
+
+
+def _run(base: BaseCase, options: OpfOptions, seconds: float) -> tuple[OpfResult, Solution | None]:
+    progress = Progress(seconds, len(base.network.buses))
+    validate_opf(base.network, options)
+    problem = build_problem(base, options)
+    with np.errstate(all="ignore"):  # A trial point may overflow; each method then steps back.
+        finding = search(problem, progress)
+    return report(problem, finding, progress), finding.verdict.solution if finding.verdict else None
