@@ -1,0 +1,3 @@
+from gridmend.service.cli import main
+
+main()

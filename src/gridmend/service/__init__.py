@@ -1,0 +1,1 @@
+"""Everything around the solvers: the REST API, the store, the workers and the command line."""

@@ -1,0 +1,1 @@
+"""The HTTP API. No solver runs, or is even imported, in its process."""

@@ -1,0 +1,73 @@
+"""What the routes share: JSON answers, ETags, pages and uploads."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from fastapi import Query, Request, Response
+from starlette.datastructures import UploadFile
+
+from gridmend.service.inquiry import encode
+from gridmend.solvers.errors import Fault, InputError
+
+Limit = Annotated[int, Query(ge=1, le=500, description="Most items on the page.")]
+Cursor = Annotated[str, Query(pattern=r"^[0-9]{0,15}$", description="The `next` of the page before.")]
+NOT_MODIFIED: dict[int | str, dict[str, Any]] = {
+    304: {"description": "`If-None-Match` has the current ETag."}
+}
+
+_BINARY = {"type": "string", "format": "binary"}
+
+
+def file_body(json_example: Any = None) -> dict[str, Any]:
+    """The `openapi_extra` of a route whose body is a file."""
+    form = {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}
+    content = {
+        "application/octet-stream": {"schema": _BINARY},
+        "multipart/form-data": {"schema": form},
+    }
+    if json_example:
+        content = {"application/json": {"schema": {"type": "object"}, "example": json_example}} | content
+    return {"requestBody": {"required": True, "content": content}}
+
+
+async def uploaded_file(request: Request, name: str) -> tuple[bytes, str]:
+    """The bytes and the name of a file sent as the body, or as the one file of a form."""
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        async with request.form(max_files=1) as form:
+            upload = next((value for value in form.values() if isinstance(value, UploadFile)), None)
+            if upload is None:
+                raise InputError(Fault("the form holds no file", field="file"))
+            data, name = await upload.read(), name or (upload.filename or "")[:255]
+    else:
+        data = await request.body()
+    if not data:
+        raise InputError(Fault("the file is empty", field="body"))
+    return data, name
+
+
+def answer(document: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(encode(document), status, headers, "application/json")
+
+
+def known_versions(request: Request) -> list[str]:
+    """The ETags in `If-None-Match`, without their quotes."""
+    tags = request.headers.get("if-none-match", "").split(",")
+    return [tag.strip().removeprefix("W/").strip('"') for tag in tags]
+
+
+def tagged(request: Request, document: Any, version: str | None = None) -> Response:
+    """200, or 304 if the client has this `version`. Without one, the content's digest serves."""
+    if version is None:
+        body = encode(document)
+        version = hashlib.blake2b(body, digest_size=10).hexdigest()
+    else:
+        body = None
+    headers = {"ETag": f'"{version}"', "Cache-Control": "private, no-cache"}
+    if {version, "*"} & set(known_versions(request)):
+        return Response(None, 304, headers)
+    return Response(body or encode(document), 200, headers, "application/json")
+
+
+def page(items: list[Any], cursor: bytes) -> dict[str, Any]:
+    return {"items": items, "next": cursor.decode() or None}

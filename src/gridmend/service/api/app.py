@@ -1,0 +1,67 @@
+"""The FastAPI application, put together."""
+
+import sys
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CollectorRegistry
+from pydantic import TypeAdapter
+from starlette.middleware.cors import CORSMiddleware
+
+from gridmend import __version__
+from gridmend.service.api.guard import PROTECTED, Guard
+from gridmend.service.api.observer import Observer
+from gridmend.service.api.problems import Problem, answer_errors_with_problems
+from gridmend.service.api.routes import ROUTERS
+from gridmend.service.api.service import Service
+
+_DESCRIPTION = """Real-time corrective control for transmission grids.
+
+Upload a **network** once, send **snapshots** as the state estimator gives them, and start a **study**
+for each contingency. Every plan that is said to clear was verified by a full AC power flow.
+Errors are RFC 9457 problem documents.
+"""
+#: While a thread reads a large file, the event loop waits this long for the interpreter at each turn.
+_SWITCH_INTERVAL_S = 0.0003
+
+
+def create_app(service: Service) -> FastAPI:
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    app = FastAPIOffline(
+        title="Gridmend",
+        version=__version__,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        redirect_slashes=False,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.service, app.state.registry = service, CollectorRegistry()
+    for router in ROUTERS:
+        app.include_router(router)
+    answer_errors_with_problems(app)
+    app.add_middleware(Guard, settings=service.settings)
+    if service.settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=service.settings.cors_origins,
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_headers=["Authorization", "X-API-Key", "Idempotency-Key", "If-None-Match"],
+            expose_headers=["ETag", "Location", "Retry-After"],
+        )
+    app.add_middleware(Observer, registry=app.state.registry)
+    _complete_schema(app.openapi(), keyed=bool(service.settings.keys))
+    return app
+
+
+def _complete_schema(schema: dict[str, Any], keyed: bool) -> None:
+    """Add what FastAPI cannot see, because middleware and error handlers do it."""
+    problem = TypeAdapter(Problem).json_schema(ref_template="#/components/schemas/{model}")
+    schema["components"]["schemas"] |= problem.pop("$defs") | {"Problem": problem}
+    schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for path, operations in schema["paths"].items():
+        for operation in operations.values():
+            if keyed and path.startswith(PROTECTED):
+                operation["security"] = [{"key": []}]

@@ -1,0 +1,80 @@
+"""Snapshots of a network."""
+
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+
+from gridmend.service.api import schemas
+from gridmend.service.api.answers import NOT_MODIFIED, Limit, answer, file_body, page, tagged, uploaded_file
+from gridmend.service.api.callers import CallerDep
+from gridmend.service.api.problems import documented
+from gridmend.service.api.routes.networks import FileName
+from gridmend.service.api.service import ServiceDep
+from gridmend.service.errors import NotFound
+from gridmend.service.store.states import raise_if_missing
+
+router = APIRouter(
+    prefix="/v1/networks/{network_id}/snapshots",
+    tags=["snapshots"],
+    responses=documented(401, 403, 404, 422, 503),
+)
+
+_EXAMPLE = {
+    "timestamp": "2026-03-02T14:05:00Z",
+    "loads": [{"id": "load-59", "p_mw": 281.0, "q_mvar": 113.0}],
+    "branches": [{"id": "branch-41", "in_service": True}],
+}
+
+
+@router.post(
+    "",
+    status_code=201,
+    response_model=schemas.NewSnapshot,
+    responses=documented(400, 409, 413),
+    openapi_extra=file_body(_EXAMPLE),
+)
+async def upload_snapshot(
+    request: Request,
+    service: ServiceDep,
+    caller: CallerDep,
+    network_id: str,
+    name: FileName = "",
+    timestamp: Annotated[
+        str | None, Query(max_length=64, description="ISO 8601 with an offset. Overrides the file's own.")
+    ] = None,
+) -> Response:
+    """JSON, CSV tables or a whole solved case. What it leaves out keeps the network file's value."""
+    data, name = await uploaded_file(request, name)
+    snapshot = await service.networks.add_snapshot(network_id, data, name, timestamp, caller)
+    return answer(snapshot, 201, {"Location": f"/v1/networks/{network_id}/snapshots/{snapshot['id']}"})
+
+
+@router.get("", response_model=schemas.page_of(schemas.Snapshot), responses=NOT_MODIFIED)
+async def list_snapshots(
+    request: Request,
+    service: ServiceDep,
+    network_id: str,
+    limit: Limit = 50,
+    cursor: Annotated[
+        str, Query(pattern=r"^(-?[0-9]{1,19}:[0-9]{1,15})?$", description="The `next` of the page before.")
+    ] = "",
+) -> Response:
+    """Newest first, by their own timestamps."""
+    reply = await service.operations("list_snapshots", network_id, cursor, limit)
+    raise_if_missing(reply, network_id)
+    return tagged(request, page([orjson.Fragment(row) for row in reply[0]], reply[1]))
+
+
+@router.get("/{snapshot_id}", response_model=schemas.Snapshot, responses=NOT_MODIFIED)
+async def get_snapshot(request: Request, service: ServiceDep, network_id: str, snapshot_id: str) -> Response:
+    reply = await service.operations("read_snapshot", network_id, snapshot_id)
+    raise_if_missing(reply, network_id, snapshot_id)
+    return tagged(request, orjson.Fragment(reply))
+
+
+@router.delete("/{snapshot_id}", status_code=204)
+async def delete_snapshot(service: ServiceDep, network_id: str, snapshot_id: str) -> None:
+    """Studies that were made from it keep its data for their audit records."""
+    if not await service.operations("delete_snapshot", network_id, snapshot_id):
+        raise NotFound("snapshot", snapshot_id)

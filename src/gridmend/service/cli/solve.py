@@ -1,0 +1,64 @@
+"""`gridmend solve`."""
+
+from typing import Annotated
+
+import typer
+
+from gridmend.service.cli import flags
+from gridmend.service.cli.exits import OF_OUTCOME
+from gridmend.service.cli.flags import study_flag
+from gridmend.solvers.corrective import options
+
+
+def solve(
+    context: typer.Context,
+    file: flags.NetworkFile,
+    outages: flags.Outages = None,
+    snapshot_file: flags.SnapshotFile = None,
+    as_json: flags.AsJson = False,
+    export_file: flags.ExportFile = None,
+    export_rank: Annotated[
+        int, typer.Option("--export-plan", min=0, help="The rank of the plan to export.")
+    ] = 1,
+    processes: flags.Processes = None,
+    method: Annotated[
+        options.Method | None, study_flag("method", "By default auto: the best of all.")
+    ] = None,
+    controls: flags.Controls = None,
+    max_actions: Annotated[
+        int | None, study_flag("max-actions", "Most controls that a plan may move.")
+    ] = None,
+    objective: Annotated[options.ObjectiveName | None, study_flag("objective", "What to make least.")] = None,
+    balance: flags.Balance = None,
+    deadline_s: flags.DeadlineS = None,
+    max_plans: Annotated[int | None, study_flag("max-plans", "Most plans to list.")] = None,
+    catalogue: flags.CatalogueFile = None,
+    delta_n: Annotated[int | None, study_flag("delta-n", "Variant B: controls added at a time.")] = None,
+    freeze_earlier: Annotated[bool, study_flag("freeze-earlier", "Variant B: keep earlier values.")] = False,
+    free_optimum: Annotated[bool, study_flag("free-optimum", "Also solve with every control free.")] = False,
+    max_shed_fraction: flags.MaxShedFraction = None,
+    time_limit_s: flags.TimeLimitS = None,
+    flow_limit: flags.FlowLimit = None,
+    flow_margin: flags.FlowMargin = None,
+    voltage_margin_pu: flags.VoltageMarginPu = None,
+    only_new_violations: flags.OnlyNewViolations = False,
+    action_cost: flags.ActionCost = None,
+    value_of_lost_load: flags.ValueOfLostLoad = None,
+) -> None:
+    """Find ranked plans for a contingency, with no server.
+
+    Exits with 0 if the grid is secure or a plan clears, 1 if violations remain, 2 on bad input,
+    and 3 if there is no power flow.
+    """
+    from gridmend.service.cli import inputs, plans, printing
+
+    grid = inputs.load_grid(file, snapshot_file)
+    inquiry = grid.inquiry("corrective", context.params)
+    if export_file:
+        inputs.format_of(export_file)
+    result = inputs.run(inquiry, grid.network, processes)
+    (printing.print_json if as_json else plans.print_study)(result)
+    if export_file:
+        rank = export_rank if result["plans"] else 0
+        inputs.export(inquiry.kind.with_plan(grid.network, inquiry.request, result, rank), export_file)
+    raise typer.Exit(OF_OUTCOME[result["outcome"]])

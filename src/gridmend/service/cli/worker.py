@@ -1,0 +1,30 @@
+"""`gridmend worker`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from gridmend.service.cli import flags
+from gridmend.service.cli.flags import setting
+from gridmend.service.logs import start_logging
+from gridmend.service.settings import WorkerSettings
+
+
+def worker(
+    redis_url: Annotated[str, setting("redis-url", flags.REDIS_URL_HELP)],
+    workers: Annotated[int, setting("workers", "Processes in each lane.", min=1)] = WorkerSettings.workers,
+    cache_mb: flags.CacheMb = WorkerSettings.cache_mb,
+    drain_s: flags.DrainS = WorkerSettings.drain_s,
+    ready_file: Annotated[
+        Path | None, setting("ready-file", "Touched twice a second while all is well, for health checks.")
+    ] = None,
+    log_level: flags.LogLevel = "info",
+) -> None:
+    """Run studies for the API processes that share this Redis."""
+    from gridmend.service.store.connection import RedisAddress
+
+    start_logging(log_level)
+    address = RedisAddress.parse(redis_url)
+
+    from gridmend.service.worker.host import Host
+
+    Host(address, WorkerSettings(workers, cache_mb, drain_s), ready_file).run()

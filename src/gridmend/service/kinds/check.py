@@ -1,0 +1,66 @@
+"""Check an operator's own list of actions, step by step."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pydantic import ConfigDict, Field
+
+from gridmend.service.kinds import fields
+from gridmend.service.kinds.corrective import ContingencyKind, ContingencyRequest
+from gridmend.service.kinds.kind import Job
+from gridmend.solvers.corrective.options import ActionRequest, ControlName
+from gridmend.solvers.corrective.request import validate_request
+from gridmend.solvers.corrective.result import CheckResult, Plan
+from gridmend.solvers.network.model import Network
+
+
+class ActionBody(fields.Body):
+    kind: ControlName
+    element: fields.ElementId
+    to: fields.Number
+
+
+class CheckRequest(ContingencyRequest):
+    """The actions are carried out in the order given."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "outages": ["branch-104"],
+                    "actions": [{"kind": "redispatch", "element": "gen-5", "to": 300}],
+                }
+            ]
+        }
+    )
+
+    actions: list[ActionBody] = Field(max_length=200)
+
+    def action_requests(self) -> list[ActionRequest]:
+        return [ActionRequest(**action.plain()) for action in self.actions]
+
+
+class Check(ContingencyKind[CheckRequest]):
+    name = "check"
+    route = "checks"
+    title = "Check your own list of actions"
+    request_type = CheckRequest
+    result_type = CheckResult
+    solver_modules = ("gridmend.solvers.corrective.check",)
+
+    def validate(self, network: Network, request: CheckRequest) -> None:
+        validate_request(network, request.options(), request.action_requests())
+
+    def lead(
+        self, job: Job[CheckRequest], publish: Callable[[CheckResult], None]
+    ) -> tuple[CheckResult, Sequence[str]]:
+        from gridmend.solvers.corrective.check import check_actions
+
+        return check_actions(job.base, job.request.options(), job.request.action_requests()), ()
+
+    def plans(self, result: CheckResult) -> list[Plan]:
+        return [result["plan"]]
+
+    def summarise(self, result: CheckResult) -> dict[str, Any]:
+        outcome = "cleared" if result["plan"]["clears"] else "partial"
+        return {"outcome": outcome, "violations": len(result["violations"])}

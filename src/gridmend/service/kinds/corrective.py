@@ -1,0 +1,160 @@
+"""The main job: a contingency in, ranked plans out."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, TypeVar
+
+from pydantic import ConfigDict, Field
+
+from gridmend.service.kinds import fields
+from gridmend.service.kinds.fields import CatalogueBody, StudyRequest, Whole
+from gridmend.service.kinds.kind import Job, Kind, Parts, Result
+from gridmend.solvers.corrective.gather import gather
+from gridmend.solvers.corrective.options import (
+    ActionRequest,
+    Balance,
+    ControlName,
+    FlowLimit,
+    Method,
+    ObjectiveName,
+    StudyOptions,
+)
+from gridmend.solvers.corrective.request import validate_request, with_actions
+from gridmend.solvers.corrective.result import Plan, StudyResult
+from gridmend.solvers.errors import Fault, InputError
+from gridmend.solvers.network.model import Network
+
+_DEFAULT = StudyOptions()
+
+
+class ContingencyRequest(StudyRequest):
+    """What is lost, which limits hold, and what actions cost."""
+
+    outages: fields.Outages = Field([])
+    balance: Balance = Field(_DEFAULT.balance, description="Who takes up a change in the power balance.")
+    deadline_s: float = Field(_DEFAULT.deadline_s, gt=0, le=3600, description=fields.DEADLINE_MEANING)
+    max_shed_fraction: fields.Fraction = Field(_DEFAULT.max_shed_fraction, description="Of each load.")
+    action_cost: fields.Amount = Field(_DEFAULT.action_cost, description="$ charged for each action.")
+    value_of_lost_load: fields.Amount = Field(_DEFAULT.value_of_lost_load, description="$/MWh of load shed.")
+    time_limit_s: fields.Positive | None = Field(
+        None, description="Bounds each unit by its ramp rate, and a plan by the sum of its actions' times."
+    )
+    flow_limit: FlowLimit = Field(_DEFAULT.flow_limit, description="What a branch's rating limits.")
+    flow_margin: fields.FlowMargin = _DEFAULT.flow_margin
+    voltage_margin_pu: fields.VoltageMargin = _DEFAULT.voltage_margin_pu
+    only_new_violations: bool = Field(
+        _DEFAULT.only_new_violations,
+        description="Clear only what the outages caused or worsened; older violations may get no worse.",
+    )
+    catalogue: CatalogueBody = Field(CatalogueBody(), description="Overrides the network's catalogue.")
+
+    def options(self) -> StudyOptions:
+        given = self.plain("snapshot", "catalogue", "actions")
+        return StudyOptions(**given, catalogue=self.catalogue.catalogue())
+
+
+class CorrectiveRequest(ContingencyRequest):
+    """Every field is optional; `{}` studies the present state."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {"outages": ["branch-104"]},
+                {"outages": ["gen-5"], "controls": ["redispatch"], "max_actions": 3, "deadline_s": 2},
+            ]
+        }
+    )
+
+    method: Method = Field(_DEFAULT.method, description="`auto` ranks the best that all methods find.")
+    controls: list[ControlName] = Field(list(_DEFAULT.controls), description="The kinds that may move.")
+    max_actions: Annotated[
+        int, Field(ge=0, le=100, description="Most controls that one plan may move."), Whole
+    ] = _DEFAULT.max_actions
+    objective: ObjectiveName | None = Field(
+        None, description="By default `cost` when limits are broken, and nothing to do when none is."
+    )
+    max_plans: Annotated[int, Field(ge=1, le=50, description="Most plans in the ranked list."), Whole] = (
+        _DEFAULT.max_plans
+    )
+    delta_n: Annotated[
+        int, Field(ge=1, le=100, description="Variant B: controls added between two linearisations."), Whole
+    ] = _DEFAULT.delta_n
+    freeze_earlier: bool = Field(
+        _DEFAULT.freeze_earlier, description="Variant B: earlier controls keep their values."
+    )
+    free_optimum: bool = Field(
+        _DEFAULT.free_optimum, description="Also give the optimum with every control free."
+    )
+
+
+ContingencyT = TypeVar("ContingencyT", bound=ContingencyRequest)
+
+
+class ContingencyKind(Kind[ContingencyT]):
+    """A kind whose request has a catalogue of its own, and whose result has plans."""
+
+    def with_catalogue(self, request: ContingencyT, catalogue: CatalogueBody) -> ContingencyT:
+        return request.model_copy(update={"catalogue": catalogue.then(request.catalogue)})
+
+    @abstractmethod
+    def plans(self, result: Result) -> list[Plan]:
+        """In the order of their ranks."""
+
+    def with_plan(self, network: Network, request: ContingencyT, result: Result, rank: int) -> Network:
+        plans = self.plans(result) if result else []
+        if rank > len(plans):
+            raise InputError(
+                Fault(f"the study has {len(plans)} plans, and so none of rank {rank}", field="plan")
+            )
+        steps = plans[rank - 1]["actions"] if rank else []
+        actions = [ActionRequest(step["kind"], step["element"], step["to"]) for step in steps]
+        return with_actions(network, request.options(), actions)
+
+
+class Corrective(ContingencyKind[CorrectiveRequest]):
+    name = "corrective"
+    route = "studies"
+    title = "Find plans for a contingency"
+    request_type = CorrectiveRequest
+    result_type = StudyResult
+    solver_modules = ("gridmend.solvers.corrective.study",)
+
+    def validate(self, network: Network, request: CorrectiveRequest) -> None:
+        validate_request(network, request.options())
+
+    def lead(
+        self, job: Job[CorrectiveRequest], publish: Callable[[StudyResult], None]
+    ) -> tuple[StudyResult, Sequence[str]]:
+        from gridmend.solvers.corrective.study import run_study
+
+        lead = run_study(job.base, job.request.options(), job.seconds, publish)
+        return lead.result, lead.parts
+
+    def part(self, job: Job[CorrectiveRequest], name: str, lead: StudyResult) -> Mapping[str, Any]:
+        from gridmend.solvers.corrective.study import run_part
+
+        return run_part(job.base, job.request.options(), name, lead, job.seconds)
+
+    def gather(self, request: CorrectiveRequest, lead: StudyResult, parts: Parts) -> StudyResult:
+        return gather(lead, parts, request.options())
+
+    def cut_short(self, result: StudyResult, reason: str, by_deadline: bool) -> StudyResult:
+        gap = {"status": "gap", "reason": reason}
+        return super().cut_short(result, reason, by_deadline) | {
+            "curve": [{**p, **gap} if p["status"] == "pending" else p for p in result["curve"]],
+            "cut_by_deadline": by_deadline or result["cut_by_deadline"],
+        }
+
+    def plans(self, result: StudyResult) -> list[Plan]:
+        return result["plans"]
+
+    def has_plan(self, result: StudyResult) -> bool:
+        return any(plan["clears"] for plan in result["plans"])
+
+    def summarise(self, result: StudyResult) -> dict[str, Any]:
+        return {
+            "outcome": result["outcome"],
+            "violations": len(result["violations"]),
+            "plans": len(result["plans"]),
+            "min_actions": result["min_actions"],
+        }

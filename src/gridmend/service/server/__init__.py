@@ -1,0 +1,1 @@
+"""What `gridmend serve` starts, keeps alive and stops."""

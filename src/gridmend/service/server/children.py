@@ -1,0 +1,56 @@
+"""A process that `serve` starts, restarts if it dies, and never leaves behind."""
+
+import logging
+import os
+import signal
+import subprocess
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from gridmend.service.processes import die_with_parent
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Child:
+    """Start it from the main thread only: the kernel ties its life to the thread that started it."""
+
+    name: str
+    command: Sequence[str]
+    environment: Mapping[str, str] = field(default_factory=dict, repr=False)
+    #: What it gets if this process is killed.
+    orphan_signal: signal.Signals = signal.SIGKILL
+    keep_fds: tuple[int, ...] = ()
+    _process: subprocess.Popen[bytes] | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    def keep_running(self) -> None:
+        if self.running:
+            return
+        if self._process:
+            log.error("%s ended with status %s and is started again", self.name, self._process.returncode)
+        parent_pid = os.getpid()
+        self._process = subprocess.Popen(
+            self.command,
+            env=os.environ | dict(self.environment),
+            stdin=subprocess.DEVNULL,
+            pass_fds=self.keep_fds,
+            # A group of its own, so that Ctrl-C reaches only `serve`, which stops things in order.
+            process_group=0,
+            preexec_fn=lambda: die_with_parent(parent_pid, self.orphan_signal),
+        )
+
+    def stop(self, patience_s: float) -> None:
+        if self._process is None:
+            return
+        self._process.terminate()
+        try:
+            self._process.wait(patience_s)
+        except subprocess.TimeoutExpired:
+            log.warning("%s did not stop in time and is killed", self.name)
+            self._process.kill()
+            self._process.wait()

@@ -1,0 +1,174 @@
+"""`gridmend serve`: the API in this process, with the workers and the embedded server beside it."""
+
+import asyncio
+import gc
+import logging
+import signal
+import socket
+import sys
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import uvicorn
+
+from gridmend.service.errors import CannotStart
+from gridmend.service.server.children import Child
+from gridmend.service.server.embedded import EmbeddedRedis
+from gridmend.service.settings import ApiSettings, WorkerSettings
+from gridmend.service.store.connection import OUTAGES, RedisAddress
+from gridmend.service.store.scripts import Operations, require_format
+
+log = logging.getLogger(__name__)
+
+_TEND_EVERY_S = 0.5
+_REDIS_STOP_S = 60.0
+#: After the API has drained, the workers have only work that will be picked up again.
+_WORKER_DRAIN_S = 1.0
+
+#: Runs once the service is ready, with its address. The service stops if it gives False.
+OnReady = Callable[[str], Awaitable[bool]]
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Uvicorn would close its socket at once, and clients could not fetch the draining studies."""
+        yield
+
+
+def serve(
+    api: ApiSettings,
+    workers: WorkerSettings,
+    redis_url: str | None,
+    data_dir: Path,
+    log_level: str,
+    on_ready: OnReady | None = None,
+) -> None:
+    """Runs until SIGTERM or SIGINT, then drains and stops all that it started."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: sys.exit(0))
+    with ExitStack() as started:
+        children, embedded = [], None
+        if not redis_url:
+            embedded = EmbeddedRedis(data_dir)
+            redis_url = embedded.url
+        address = RedisAddress.parse(redis_url)
+        listener = started.enter_context(_listen(api))
+        if embedded:
+            started.callback(embedded.child.stop, _REDIS_STOP_S)
+            children.append(embedded.child)
+            embedded.child.keep_running()
+        _check_store(address, embedded)
+        if workers.workers:
+            children.append(_worker(redis_url, workers, log_level))
+            started.callback(children[-1].stop, _WORKER_DRAIN_S + 10)
+            children[-1].keep_running()
+        loop_factory = uvicorn.Config("", log_config=None).get_loop_factory()
+        with asyncio.Runner(loop_factory=loop_factory) as runner:
+            runner.run(_run(api, address, workers.workers, listener, children, embedded, on_ready))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, signal.SIG_IGN)
+    log.info("stopped")
+
+
+def _listen(api: ApiSettings) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in api.host else socket.AF_INET
+        listener = socket.create_server((api.host, api.port), family=family, backlog=2048)
+    except OSError as error:
+        raise CannotStart(f"cannot listen on {api.host} port {api.port}: {error.strerror}") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _check_store(address: RedisAddress, embedded: EmbeddedRedis | None) -> None:
+    """Wait for the embedded server to load. Another may come later; the API says so meanwhile."""
+    with address.client() as client:
+        while True:
+            try:
+                return require_format(Operations(client)("check_format"))
+            except OUTAGES as error:
+                if not embedded:
+                    return log.warning("Redis is unavailable: %s", error)
+                if not embedded.child.running:
+                    raise CannotStart(f"the embedded server did not start; see {embedded.log_file}") from None
+                time.sleep(0.01)
+
+
+def _worker(redis_url: str, settings: WorkerSettings, log_level: str) -> Child:
+    flags = {
+        "workers": settings.workers,
+        "cache-mb": settings.cache_mb,
+        "drain-s": _WORKER_DRAIN_S,
+        "log-level": log_level,
+    }
+    command = [sys.executable, "-P", "-m", "gridmend", "worker", *(f"--{k}={v}" for k, v in flags.items())]
+    # The URL may hold a password, so it stays off the command line.
+    return Child("worker", command, {"GRIDMEND_REDIS_URL": redis_url, "GRIDMEND_API_KEYS": ""})
+
+
+async def _run(
+    api: ApiSettings,
+    address: RedisAddress,
+    own_workers: int,
+    listener: socket.socket,
+    children: list[Child],
+    embedded: EmbeddedRedis | None,
+    on_ready: OnReady | None,
+) -> None:
+    # Imported only now, so that the worker loads its solvers at the same time.
+    from gridmend.service.api.app import create_app
+    from gridmend.service.api.service import Service
+
+    service, stop = Service(api, address, own_workers), asyncio.Event()
+    config = uvicorn.Config(
+        create_app(service),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        lifespan="off",
+        ws="none",
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=2,
+    )
+    server, (host, port) = _Server(config), listener.getsockname()[:2]
+    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    gc.freeze()  # Full collections would otherwise walk every imported module, and stall requests.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+
+    async def tend() -> None:
+        while True:
+            await asyncio.sleep(_TEND_EVERY_S)
+            for child in children:
+                child.keep_running()
+            if embedded:
+                await asyncio.to_thread(embedded.flush)
+
+    async def announce() -> None:
+        log.info("listening", extra={"url": url})
+        while await service.why_not_ready():
+            await asyncio.sleep(0.05)
+        log.info("ready", extra={"url": url})
+        if on_ready and not await on_ready(url):
+            stop.set()
+
+    def stop_if_failed(task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and task.exception():
+            stop.set()
+
+    async with service.running():
+        serving = asyncio.create_task(server.serve([listener]))
+        helpers = [asyncio.create_task(tend()), asyncio.create_task(announce())]
+        for task in (serving, *helpers):
+            task.add_done_callback(stop_if_failed)
+        await stop.wait()
+        log.info("draining")
+        await service.drain()
+        server.should_exit = True
+        await serving
+        for task in helpers:
+            if not task.cancel():
+                task.result()

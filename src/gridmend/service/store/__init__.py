@@ -1,0 +1,1 @@
+"""All that Redis holds. `keys` names every key; the `.lua` files make each change atomic."""

@@ -1,0 +1,1 @@
+"""The processes that run solvers. Importing `lanes` or `runner` loads the compiled kernels."""
