@@ -30,7 +30,7 @@ TABLES: dict[str, Table] = {n: t for n, t in Network(Buses.build()).tables().ite
 
 #: How long ratings B and C may last, in files that give no durations.
 ASSUMED_DURATIONS_S = (900.0, 300.0)
-_LEAST_REACTANCE_PU = 1e-5
+_ANY_VOLTAGE = {"vmin_pu": 0.0, "vmax_pu": 2.0}
 
 Row = dict[str, Any]
 
@@ -42,6 +42,7 @@ class Draft:
         self.notes, self.base_mva, self.name = notes, base_mva, name
         self.rows: dict[str, list[Row]] = {table: [] for table in TABLES}
         self.faults: list[Fault] = []
+        self.timestamp: str | None = None
 
     def add(self, table: str, **row: Any) -> Row:
         """`line` may give the row's place in the file. The row stays open to changes."""
@@ -56,9 +57,26 @@ class Draft:
 
     def add_star(self, transformer: str, base_kv: float, **row: Any) -> str:
         """The inner point of a three-winding transformer. Its voltage is no one's concern."""
-        star = f"{transformer}-star"
-        self.add("buses", id=star, base_kv=base_kv, vmin_pu=0.0, vmax_pu=2.0, **row)
-        return star
+        return str(self.add("buses", id=f"{transformer}-star", base_kv=base_kv, **_ANY_VOLTAGE, **row)["id"])
+
+    def add_border(self, element: str, base_kv: float) -> str:
+        """The point where a line or an equivalent leaves the grid."""
+        return str(self.add("buses", id=f"{element}-border", base_kv=base_kv, **_ANY_VOLTAGE)["id"])
+
+    def join_ties(self, borders: Iterable[str]) -> set[str]:
+        """Make the two branches at a border node parts of one tie line. Returns the nodes with two."""
+        halves: dict[str, list[Row]] = {border: [] for border in borders}
+        for bus in self.rows["buses"]:
+            if bus["id"] in halves:
+                bus |= _ANY_VOLTAGE
+        for row in (*self.rows["branches"], *self.rows["switches"]) if halves else ():
+            for end in (row["from_bus"], row["to_bus"]):
+                if end in halves and row.get("in_service", True):
+                    halves[end].append(row)
+        for pair in halves.values():
+            if len(pair) == 2 and all("x_pu" in half and "part_of" not in half for half in pair):
+                pair[0]["part_of"] = pair[1]["part_of"] = " + ".join(sorted(half["id"] for half in pair))
+        return {border for border, rows in halves.items() if len(rows) > 1}
 
     def ratings(self, normal: float, *higher: float) -> Row:
         """The rating columns from ratings A, B and C."""
@@ -68,21 +86,14 @@ class Draft:
             self.notes.add(f"Ratings B and C have no durations; {b_min} and {c_min} minutes are assumed")
         return rating_columns(normal, pairs)
 
-    def repair(self, zero_impedance: bool = True) -> None:
-        """Settle what other tools tolerate and the model does not."""
-        for row in self.rows["branches"] if zero_impedance else ():
-            if abs(complex(row.get("r_pu", 0.0), row["x_pu"])) < 1e-8:
-                row["x_pu"] = _LEAST_REACTANCE_PU
-                self.notes.add(f"Branches without impedance were given {_LEAST_REACTANCE_PU} pu", row["id"])
-        for table, low, high in (
-            ("generators", "pmin_mw", "pmax_mw"),
-            ("generators", "qmin_mvar", "qmax_mvar"),
-            ("buses", "vmin_pu", "vmax_pu"),
-        ):
-            for row in self.rows[table]:
-                if row.get(low) is not None and row.get(high) is not None and row[low] > row[high]:
-                    row[low], row[high] = row[high], row[low]
-                    self.notes.add(f"{low} was above {high}, so the two were swapped", row["id"])
+    def note_open_end(self, branch: str) -> None:
+        self.notes.add("Branches that are open at one end are out of service, without their charging", branch)
+
+    def note_active_limit(self, branch: str | None) -> None:
+        self.notes.add("Limits on active power are applied to MVA", branch)
+
+    def note_voltage_dependence(self, load: str) -> None:
+        self.notes.add("Voltage-dependent loads are held at constant power", load)
 
     def network(self) -> Network:
         """The validated network, with its switches not yet merged."""
@@ -91,7 +102,7 @@ class Draft:
             for name in ("buses", "branches", "shunts")
         }
         tables: Any = {name: self._table(name, index) for name in TABLES}
-        network = Network(**tables, base_mva=float(self.base_mva), name=self.name[: limits.MAX_TEXT_LENGTH])
+        network = Network(**tables, base_mva=float(self.base_mva), name=self.name)
         try:
             validate(network, {name: [row.get("line") for row in rows] for name, rows in self.rows.items()})
         except InputError as error:

@@ -35,7 +35,6 @@ def read_matpower(case: Case, notes: Notes) -> Draft:
         _read_dc_lines(draft, case)
     dropped = {name.partition(".")[0] for name in case.fields} - _KNOWN
     notes.add_each("Fields that are not read", (f"mpc.{name[:40]}" for name in sorted(dropped)))
-    draft.repair(zero_impedance=False)
     return draft
 
 

@@ -1,17 +1,57 @@
 """Read a network from a file in any format, which is told by its content."""
 
+import contextlib
+import gc
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 
-from gridmend.solvers.errors import InputError
-from gridmend.solvers.formats.archives import unpack
+from gridmend.solvers.errors import Fault, InputError
+from gridmend.solvers.formats import limits
+from gridmend.solvers.formats.archives import File, unpack
+from gridmend.solvers.formats.assumptions import fill_gaps, order_limits, remark_on
+from gridmend.solvers.formats.cgmes.reader import read_cgmes
+from gridmend.solvers.formats.draft import Draft
 from gridmend.solvers.formats.json_format import read_json
+from gridmend.solvers.formats.mat_file import read_mat
 from gridmend.solvers.formats.matlab_script import read_script
 from gridmend.solvers.formats.matpower import read_matpower
 from gridmend.solvers.formats.notes import Notes
+from gridmend.solvers.formats.pandapower.reader import read_pandapower
+from gridmend.solvers.formats.powerio_adapter import read_cdf, read_ucte
+from gridmend.solvers.formats.psse.reader import read_psse
 from gridmend.solvers.formats.text import decode, parse_json
+from gridmend.solvers.formats.xiidm.reader import read_xiidm
+from gridmend.solvers.formats.xml_file import XmlFile
+from gridmend.solvers.network.consistency import with_inner_voltages
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.switching import merged
+
+_HEAD_BYTES = 1 << 18
+_NUMBER = r"[-+\d.eE]*+"
+#: The first mark that the start of a file shows decides.
+_MARKS = {
+    "pandapower": r'\A\s*+\{.{0,200}"pandapowerNet"',
+    "json": r"\A\s*+\{",
+    "cgmes": r"\A\s*+<.*?(?:RDF\s|FullModel\s)",
+    "xiidm": r"\A\s*+<.*?/schema/iidm/",
+    "ucte": r"^##(?:C[ \n]|N *+$)",
+    "ieee-cdf": r"^(?i:BUS DATA FOLLOW)",
+    "matpower": r"^[ \t]*+(?:function\b[^\n=]*+=|(?:\w++\.)?baseMVA[ \t]*+=|\w++\.(?:bus|version)[ \t]*+=)",
+    "psse": rf"\A\s*+(?:@![^\n]*+\s*+)*+"
+    rf"[01](?:[ \t]*+,[ \t]*+|[ \t]++){_NUMBER}(?:[ \t,]++{_NUMBER}){{0,5}}[ \t]*+(?:/|$)",
+}
+_READERS: dict[str, Callable[[str, Notes], Draft]] = {
+    "pandapower": read_pandapower,
+    "json": lambda text, notes: read_json(parse_json(text), notes),
+    "xiidm": read_xiidm,
+    "ucte": read_ucte,
+    "ieee-cdf": read_cdf,
+    "matpower": lambda text, notes: read_matpower(read_script(text), notes),
+    "psse": read_psse,
+}
+_KNOWN = "MATPOWER .m and .mat, PSS/E RAW, CGMES, XIIDM, UCTE, IEEE CDF, pandapower JSON and Gridmend JSON"
 
 
 @dataclass(frozen=True)
@@ -19,16 +59,66 @@ class Loaded:
     network: Network
     warnings: tuple[str, ...]
     format: str
+    #: The time of the state as the file spells it, in formats that give one.
+    timestamp: str | None = None
 
 
 def read_network(data: bytes, name: str = "") -> Loaded:
+    """`name` only names a network whose file does not."""
+    return read_files(unpack(data, name), name)
+
+
+def read_files(files: list[File], name: str = "") -> Loaded:
     notes = Notes()
-    text = decode(unpack(data, name)[0].data, notes)
-    if text.lstrip().startswith("{"):
-        format, draft = "json", read_json(parse_json(text), notes)
-    elif re.search(r"baseMVA\s*=", text):
-        format, draft = "matpower", read_matpower(read_script(text), notes)
-    else:
-        raise InputError("the file is in no known format")
-    draft.name = draft.name or name
-    return Loaded(merged(draft.network()), notes.warnings(), format)
+    with _without_cycle_collection():
+        try:
+            format, draft = _draft(files, notes)
+        except (ArithmeticError, ValueError) as error:
+            raise InputError(f"the file holds numbers that describe no equipment ({error})") from error
+        stem = PurePosixPath(name.replace("\\", "/").removesuffix(".gz")).stem
+        draft.name = (draft.name or stem)[: limits.MAX_TEXT_LENGTH].encode(errors="replace").decode()
+        if format not in ("json", "matpower"):
+            fill_gaps(draft)
+        if format != "json":
+            order_limits(draft)
+        network = merged(draft.network())
+    network = network if format == "json" else with_inner_voltages(network)
+    remark_on(network, notes)
+    return Loaded(network, notes.warnings(), format, draft.timestamp)
+
+
+def format_of(file: File) -> str | None:
+    if file.data.startswith((b"MATLAB 5", b"MATLAB 7")):
+        return "matpower"
+    head = decode(file.data[:_HEAD_BYTES], Notes(), is_whole=False)
+    return next((format for format, mark in _MARKS.items() if re.search(mark, head, re.M | re.S)), None)
+
+
+def _draft(files: list[File], notes: Notes) -> tuple[str, Draft]:
+    formats = [format_of(file) for file in files]
+    found = [(format, file) for format, file in zip(formats, files, strict=True) if format]
+    if not found:
+        raise InputError(f"the file is in none of the formats that are read: {_KNOWN}")
+    others = (file.name[:80] for format, file in zip(formats, files, strict=True) if not format)
+    notes.add_each("Files in the archive that are not read", others)
+    if all(format == "cgmes" for format, _ in found):
+        return "cgmes", read_cgmes((XmlFile(decode(file.data, notes), file.name) for _, file in found), notes)
+    if len(found) > 1:
+        names = ", ".join(file.name[:80] for _, file in found[:5])
+        raise InputError(Fault(f"the archive holds several networks ({names}); send one at a time"))
+    [(format, file)] = found
+    if file.data.startswith(b"MATLAB "):
+        return format, read_matpower(read_mat(file.data), notes)
+    return format, _READERS[format](decode(file.data, notes), notes)
+
+
+@contextlib.contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """A reader makes millions of objects and no garbage; the collector's passes would double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -22,10 +22,10 @@ _DECLARED = re.compile(
 _SHOWN = 40
 
 
-def decode(data: bytes, notes: Notes) -> str:
+def decode(data: bytes, notes: Notes, is_whole: bool = True) -> str:
     encoding = _marked_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding or "utf-8", "strict" if is_whole else "replace")
     except LookupError:
         raise InputError(f"the file declares the unknown encoding {encoding}") from None
     except UnicodeDecodeError as error:

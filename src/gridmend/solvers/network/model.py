@@ -24,7 +24,7 @@ from gridmend.solvers.network.table import Table, column, ragged
 
 @dataclass(frozen=True, eq=False)
 class Elements(Table):
-    """Things that have an id, unique within their table, and can be out of service."""
+    """Things that have an id, unique in the network, and can be out of service."""
 
     id: Texts = column(np.str_)
     name: Texts = column(np.str_, "")

@@ -59,10 +59,16 @@ def _repeated(values: np.ndarray) -> Bools:
 
 
 def _ids(network: Network) -> Iterator[_Finding]:
-    for name, table in network.tables().items():
-        if (ids := getattr(table, "id", None)) is not None:
-            yield name, "id", ids == "", "is empty"
-            yield name, "id", _repeated(ids), f"stands more than once among the {name}"
+    """Requests and results name an element by its id alone, so no two tables may share one."""
+    seen: set[str] = set()
+    for name in ("buses", "branches", "generators", "loads", "shunts", "dc_links", "switches"):
+        ids, before = getattr(network, name).id, len(seen)
+        yield name, "id", ids == "", "is empty"
+        earlier = seen.copy()
+        seen.update(ids.tolist())
+        if len(seen) < before + len(ids):
+            repeated = _repeated(ids) | np.array([text in earlier for text in ids.tolist()])
+            yield name, "id", repeated, "another element has the same id"
 
 
 def _references(network: Network) -> Iterator[_Finding]:

@@ -1,0 +1,110 @@
+"""Settle what other tools' files leave open or tolerate, and say what a user should know of a network."""
+
+import math
+
+import numpy as np
+
+from gridmend.solvers.formats.draft import Draft, Row
+from gridmend.solvers.formats.notes import Notes
+from gridmend.solvers.network.model import Network
+from gridmend.solvers.network.steps import last_position
+
+_LEAST_REACTANCE_PU = 1e-5
+#: Files write "no limit" as the largest number that their tool has.
+_NO_LIMIT_FROM = 1e9
+
+
+def order_limits(draft: Draft) -> None:
+    for table, low, high in (
+        ("generators", "pmin_mw", "pmax_mw"),
+        ("generators", "qmin_mvar", "qmax_mvar"),
+        ("buses", "vmin_pu", "vmax_pu"),
+    ):
+        for row in draft.rows[table]:
+            if row.get(low) is not None and row.get(high) is not None and row[low] > row[high]:
+                row[low], row[high] = row[high], row[low]
+                draft.notes.add(f"{low} was above {high}, so the two were swapped", row["id"])
+
+
+def fill_gaps(draft: Draft) -> None:
+    notes = draft.notes
+    for bus in draft.rows["buses"]:
+        if bus.get("vmin_pu") is None or bus.get("vmax_pu") is None:
+            # Grids that are called 380 kV run at 400 kV, with equipment made for 420 kV.
+            bus["vmax_pu"] = bus.get("vmax_pu") or (420 / 380 if bus.get("base_kv") == 380 else 1.1)
+            bus["vmin_pu"] = 0.9 if bus.get("vmin_pu") is None else bus["vmin_pu"]
+            notes.add("Buses without a voltage band were given 0.9 to 1.1 pu (420 kV at 380 kV)", bus["id"])
+    for branch in draft.rows["branches"]:
+        if math.hypot(branch["r_pu"], branch["x_pu"]) < 1e-8:
+            branch["x_pu"] = _LEAST_REACTANCE_PU
+            notes.add(f"Branches without impedance were given {_LEAST_REACTANCE_PU} pu", branch["id"])
+    references = {bus["id"]: bus for bus in draft.rows["buses"] if bus.get("is_reference")}
+    for unit in draft.rows["generators"]:
+        for column, sign in (("pmin_mw", -1), ("pmax_mw", 1), ("qmin_mvar", -1), ("qmax_mvar", 1)):
+            if sign * (unit.get(column) or 0) >= _NO_LIMIT_FROM:
+                unit[column] = sign * math.inf
+        if unit.get("regulated_bus") == unit["bus"]:
+            unit["regulated_bus"] = None
+    _settle_empty_ranges(draft, set(references))
+    _ensure_a_regulator(draft, references)
+
+
+def _ensure_a_regulator(draft: Draft, references: dict[str, Row]) -> None:
+    """Other tools hold the slack bus's voltage even if no unit is said to."""
+    running = [unit for unit in draft.rows["generators"] if unit.get("in_service", True)]
+    at_reference = [unit for unit in running if unit["bus"] in references]
+    if at_reference and not any(unit.get("regulates", True) for unit in running):
+        unit = max(at_reference, key=lambda unit: unit["pmax_mw"])
+        unit |= {
+            "regulates": True,
+            "regulated_bus": None,
+            "v_setpoint_pu": references[unit["bus"]].get("vm_pu"),
+        }
+        draft.notes.add("No unit holds a voltage, so the reference unit holds its present one", unit["id"])
+
+
+def _settle_empty_ranges(draft: Draft, references: set[str]) -> None:
+    """A swing bus ignores reactive limits in the tools that write these files, so they leave them 0."""
+    regulating = [unit for unit in draft.rows["generators"] if unit.get("regulates", True)]
+    empty = [u for u in regulating if u.get("qmin_mvar") is not None and u["qmin_mvar"] == u.get("qmax_mvar")]
+    ids = {unit["id"] for unit in empty}
+    references -= {u["bus"] for u in regulating if u["id"] not in ids and u.get("in_service", True)}
+    for unit in empty:
+        if unit["bus"] in references:
+            unit["qmin_mvar"] = unit["qmax_mvar"] = None
+            draft.notes.add("Reference units with Qmin = Qmax were given no reactive limits", unit["id"])
+        else:
+            unit |= {"regulates": False, "q_mvar": unit["qmax_mvar"]}
+            draft.notes.add("Units with Qmin = Qmax give that reactive power and hold no voltage", unit["id"])
+
+
+def remark_on(network: Network, notes: Notes) -> None:
+    buses, branches, units, loads = network.buses, network.branches, network.generators, network.loads
+    notes.add_each(
+        "Branches without a rating are never overloaded",
+        branches.id[branches.in_service & (branches.rating_mva == 0)],
+    )
+    if len(network.switches):
+        notes.add(f"Closed switches merged {len(network.nodes)} nodes into {len(buses)} buses")
+    if any((last_position(d) > d.first_position).any() for d in (network.tap_changers, network.shunt_banks)):
+        notes.add(
+            "Taps and shunt steps stay where the file has them; their automatic control is not simulated"
+        )
+    running = units.in_service & buses.in_service[units.bus_idx]
+    if not running.any():
+        notes.add("No unit is in service, so there is no power flow")
+    elif not (running & units.regulates).any():
+        notes.add("No unit in service holds a voltage, so there may be no power flow")
+    has_cost = np.isfinite(np.column_stack([units.cost_polynomial, units.cost_points])).any(axis=1)
+    notes.add_each(
+        "Units without a cost curve", units.id[running & ~has_cost & (units.pmax_mw > units.pmin_mw)]
+    )
+    cut_off = loads.in_service & ~buses.in_service[loads.bus_idx] & (loads.p_mw != 0)
+    notes.add_each("Loads at a bus that is out of service have no supply", loads.id[cut_off])
+    holding = np.flatnonzero(running & units.regulates)
+    last = np.zeros(len(buses))
+    last[units.target_bus_idx[holding]] = units.v_setpoint_pu[holding]
+    overruled = holding[np.abs(last[units.target_bus_idx[holding]] - units.v_setpoint_pu[holding]) > 1e-4]
+    notes.add_each(
+        "Units whose set-point gives way to that of a later unit for the same bus", units.id[overruled]
+    )

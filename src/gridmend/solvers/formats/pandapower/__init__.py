@@ -1,0 +1,1 @@
+"""The JSON that pandapower saves, read as plain data."""

@@ -1,0 +1,1 @@
+"""XIIDM, the XML format of PowSyBl, from version 1.0."""
