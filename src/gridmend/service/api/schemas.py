@@ -4,7 +4,7 @@ import operator
 import types
 from datetime import datetime
 from functools import reduce
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from pydantic import BaseModel, Field, create_model
 
@@ -121,12 +121,12 @@ def page_of(item: Any) -> Any:
 
 def _study_of(kind: Kind[Any]) -> Any:
     added = {"__annotations__": {"snapshot": SnapshotUsed | None}, "__module__": kind.result_type.__module__}
-    name = kind.name.title()
+    name, its_kind = kind.name.title(), cast(Any, Literal)[kind.name]
     result: Any = types.new_class(f"{name}Answer", (kind.result_type,), exec_body=lambda n: n.update(added))
     return create_model(
         f"{name}Study",
         __base__=StudyBrief,
-        kind=(Literal[kind.name], ...),
+        kind=(its_kind, ...),
         request=(kind.request_type, ...),
         result=(result | None, Field(description="What is verified so far; null until there is some.")),
     )

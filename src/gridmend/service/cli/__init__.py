@@ -5,6 +5,7 @@ A command's module imports nothing heavy at its top, so that `gridmend --help` i
 
 import sys
 import traceback
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -15,7 +16,7 @@ from gridmend.service.cli.exits import Exit
 from gridmend.service.processes import pin_threads
 from gridmend.solvers.errors import GridmendError, InputError
 
-COMMANDS = [
+COMMANDS: list[Callable[..., None]] = [
     demo.demo,
     solve.solve,
     check.check,

@@ -40,7 +40,7 @@ class Grid:
         if "controls" in body:
             body["controls"] = [name.strip() for names in body["controls"] for name in names.split(",")]
         if "catalogue" in body:
-            body["catalogue"] = read_json(Path(body["catalogue"]))
+            body["catalogue"] = read_json(Path(flags["catalogue"]))
         inquiry = Inquiry(kind, checked(kind.request_type, body | more), self.snapshot)
         kind.validate(self.network, inquiry.request)
         return inquiry

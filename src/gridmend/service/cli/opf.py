@@ -54,7 +54,7 @@ def opf(
 def _print_result(result: Any) -> None:
     from gridmend.service.cli.printing import amount, label, print_table, print_warnings, say
 
-    def section(title: str, headings: Sequence[str], rows: list[list[object]]) -> None:
+    def section(title: str, headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         if rows:
             say()
             say(title, "bold")

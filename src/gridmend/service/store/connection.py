@@ -92,7 +92,7 @@ class RedisAddress:
         if self.master:
             asking = self._sentinel_options() | {"retry": retry(NoBackoff(), 0)}
             return library.Sentinel(self.hosts, sentinel_kwargs=asking).master_for(self.master, **options)
-        return library.Redis(*self.hosts[0], **options)
+        return library.Redis(host=self.hosts[0][0], port=self.hosts[0][1], **options)
 
     def _transport(self) -> dict[str, Any]:
         return _TIMEOUTS | ({"ssl": True, **self.tls} if self.tls else {})

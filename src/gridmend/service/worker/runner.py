@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -43,6 +44,7 @@ class Runner:
     def __init__(self, operations: Operations, lane: str, owner: str, cache_mb: int) -> None:
         self._operations, self._lane, self._owner = operations, lane, owner
         self._cases = Cases(operations, cache_mb)
+        self._primed = deque[str](maxlen=64)
         #: Held by whichever thread uses the solvers.
         self._solving = threading.Lock()
 
@@ -143,9 +145,20 @@ class Runner:
             if state.snapshot_id != snapshot_id:
                 return  # A newer snapshot has come, with a task of its own.
             base = self._cases.get(state)
-            if snapshot_id is None:
-                self._cases.record_solved(state, base)
             self._operations.client.publish(keys.WARM_CHANNEL, network_id)
+            if snapshot_id is None:
+                # The upload is answered only now, so that a study sent next finds the processes warm.
+                self._prime(network_id, base)
+                self._cases.record_solved(state, base)
+
+    def _prime(self, network_id: str, base: BaseCase) -> None:
+        """Once for each network. For each snapshot, it would hold up the study that often follows."""
+        if self._lane == "lead" and network_id not in self._primed:
+            self._primed.append(network_id)
+            try:
+                warm_up(base)
+            except Exception:
+                log.exception("warming up failed", extra={"network": network_id})
 
     def warm_stored_networks(self) -> None:
         with suppress(*OUTAGES):
@@ -173,10 +186,8 @@ class Runner:
     def _warm(self, network_id: str) -> None:
         try:
             with self._solving, suppress(NotFound):
-                base = self._cases.get(self._cases.find(network_id, None))
-                if self._lane == "lead":
-                    warm_up(base)
+                self._prime(network_id, self._cases.get(self._cases.find(network_id, None)))
         except OUTAGES:
             raise
         except Exception:
-            log.exception("warming up failed", extra={"network": network_id})
+            log.exception("loading a state failed", extra={"network": network_id})
