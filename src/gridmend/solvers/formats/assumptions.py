@@ -1,6 +1,7 @@
 """Settle what other tools' files leave open or tolerate, and say what a user should know of a network."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -47,6 +48,36 @@ def fill_gaps(draft: Draft) -> None:
             unit["regulated_bus"] = None
     _settle_empty_ranges(draft, set(references))
     _ensure_a_regulator(draft, references)
+    _spread_voltages(draft)
+
+
+def _spread_voltages(draft: Draft) -> None:
+    """Start a bus that has no voltage from a neighbour's, turned by any transformer between them.
+
+    From a flat start, a vector group of 150° leads Newton's method to a false solution.
+    """
+    buses = {bus["id"]: bus for bus in draft.rows["buses"]}
+    if all("va_deg" in bus for bus in buses.values()):
+        return
+    neighbours: dict[str, list[tuple[str, float]]] = {}
+    for link in (*draft.rows["branches"], *draft.rows["switches"]):
+        if link.get("in_service", link.get("closed", True)):
+            shift_deg = link.get("shift_deg", 0.0)
+            neighbours.setdefault(link["from_bus"], []).append((link["to_bus"], -shift_deg))
+            neighbours.setdefault(link["to_bus"], []).append((link["from_bus"], shift_deg))
+    seeds = [bus for bus in buses.values() if "va_deg" in bus]
+    # Paths without a shift come first, so that a phase shifter in a mesh turns nothing.
+    queue, done = deque((bus["id"], bus.get("vm_pu"), bus["va_deg"]) for bus in seeds), set[str]()
+    for root in sorted(buses.values(), key=lambda bus: not bus.get("is_reference")):
+        while queue or root["id"] not in done:
+            name, vm_pu, va_deg = queue.popleft() if queue else (root["id"], None, 0.0)
+            if name in buses and name not in done:
+                done.add(name)
+                bus = buses[name]
+                bus.setdefault("vm_pu", vm_pu)
+                bus.setdefault("va_deg", va_deg)
+                for other, turn in neighbours.get(name, ()):
+                    (queue.append if turn else queue.appendleft)((other, bus["vm_pu"], bus["va_deg"] + turn))
 
 
 def _ensure_a_regulator(draft: Draft, references: dict[str, Row]) -> None:

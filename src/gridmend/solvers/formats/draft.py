@@ -7,10 +7,10 @@ import numpy as np
 
 from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.formats import limits
-from gridmend.solvers.formats.notes import Notes
-from gridmend.solvers.network.model import Buses, Network
+from gridmend.solvers.formats.notes import Faults, Notes
+from gridmend.solvers.network.model import BORDER_SUFFIX, Buses, Network
 from gridmend.solvers.network.table import Column, Table
-from gridmend.solvers.network.validate import MAX_FAULTS, validate
+from gridmend.solvers.network.validate import validate
 
 #: By table: the field that holds an id, the column that it fills, and the table that it points into.
 _AT_BUS = {"bus": ("bus_idx", "buses")}
@@ -41,7 +41,7 @@ class Draft:
     def __init__(self, notes: Notes, base_mva: float = 100.0, name: str = "") -> None:
         self.notes, self.base_mva, self.name = notes, base_mva, name
         self.rows: dict[str, list[Row]] = {table: [] for table in TABLES}
-        self.faults: list[Fault] = []
+        self.faults = Faults()
         self.timestamp: str | None = None
 
     def add(self, table: str, **row: Any) -> Row:
@@ -50,18 +50,13 @@ class Draft:
         self.rows[table].append(row)
         return row
 
-    def fault(self, fault: Fault) -> None:
-        self.faults.append(fault)
-        if len(self.faults) >= MAX_FAULTS:
-            raise InputError(self.faults)
-
     def add_star(self, transformer: str, base_kv: float, **row: Any) -> str:
         """The inner point of a three-winding transformer. Its voltage is no one's concern."""
         return str(self.add("buses", id=f"{transformer}-star", base_kv=base_kv, **_ANY_VOLTAGE, **row)["id"])
 
     def add_border(self, element: str, base_kv: float) -> str:
         """The point where a line or an equivalent leaves the grid."""
-        return str(self.add("buses", id=f"{element}-border", base_kv=base_kv, **_ANY_VOLTAGE)["id"])
+        return str(self.add("buses", id=element + BORDER_SUFFIX, base_kv=base_kv, **_ANY_VOLTAGE)["id"])
 
     def join_ties(self, borders: Iterable[str]) -> set[str]:
         """Make the two branches at a border node parts of one tie line. Returns the nodes with two."""
@@ -108,8 +103,7 @@ class Draft:
         except InputError as error:
             # A dangling reference has been told already, with the id that it gave.
             self.faults += [fault for fault in error.faults if not (fault.field or "").endswith("_idx")]
-        if self.faults:
-            raise InputError(self.faults[:MAX_FAULTS])
+        self.faults.raise_any()
         return network
 
     def _table(self, name: str, index: dict[str, dict[str, int]]) -> Table:
@@ -125,7 +119,7 @@ class Draft:
             for row in (rows[k] for k in np.flatnonzero(np.less(at, 0))):
                 if row.get(field) is not None or field != "regulated_bus":
                     message = f"the network has no {str(row.get(field))[:80]} among its {target}"
-                    self.fault(Fault(message, row.get("id"), field, row.get("line")))
+                    self.faults.add(Fault(message, row.get("id"), field, row.get("line")))
         return table.build(**columns)
 
     def _column(self, name: str, column: str, spec: Column) -> list[Any]:

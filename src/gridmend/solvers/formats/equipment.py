@@ -140,7 +140,7 @@ def limit_columns(ends: Sequence[Limit]) -> Row:
 
 def reactive_range(points: Sequence[Sequence[float]], p_mw: float) -> Row:
     """Read a capability curve of (P, Qmin, Qmax) points at the present output."""
-    p, low, high = zip(*sorted(points), strict=True)
+    p, low, high = zip(*sorted(map(tuple, points)), strict=True)
     return {"qmin_mvar": float(np.interp(p_mw, p, low)), "qmax_mvar": float(np.interp(p_mw, p, high))}
 
 

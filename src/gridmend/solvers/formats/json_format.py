@@ -66,10 +66,10 @@ def read_json(document: dict[str, Any], notes: Notes) -> Draft:
         if key in TABLES:
             _read_table(draft, key, value)
         elif key not in _HEADER:
-            draft.fault(Fault("unknown field" + did_you_mean(key, [*_HEADER, *TABLES]), field=key[:80]))
+            draft.faults.add(Fault("unknown field" + did_you_mean(key, [*_HEADER, *TABLES]), field=key[:80]))
         elif key not in ("format", "version"):
             if message := type_fault(value, Column(np.float64 if key == "base_mva" else np.str_)):
-                draft.fault(Fault(message, field=key))
+                draft.faults.add(Fault(message, field=key))
             elif key != "description":
                 setattr(draft, key, value)
     return draft
@@ -86,16 +86,16 @@ def _read_table(draft: Draft, table: str, entries: Any) -> None:
         element = element[:80] if isinstance(element, str) and element else f"{table}[{k}]"
         for field, value in entry.items():
             if field not in fields:
-                draft.fault(Fault("unknown field" + did_you_mean(field, fields), element, field[:80]))
+                draft.faults.add(Fault("unknown field" + did_you_mean(field, fields), element, field[:80]))
             elif value is None and field in NO_LIMIT:
                 row[field] = NO_LIMIT[field]
             elif message := type_fault(value, fields[field]):
-                draft.fault(Fault(message, element, field))
+                draft.faults.add(Fault(message, element, field))
             else:
                 row[field] = value
         for field in required:
             if field not in entry:
-                draft.fault(Fault("is required", element, field))
+                draft.faults.add(Fault("is required", element, field))
         if all(field in row for field in required):
             draft.add(table, **row)
 

@@ -88,9 +88,9 @@ def _read_buses(draft: Draft, case: Case) -> dict[float, float]:
     for _, (number, kind, pd, qd, gs, bs, _, vm, va, kv, _, vmax, vmin), row in _rows(case, "bus"):
         bus, types[number] = _bus(number), kind
         if kind not in (_PQ, _PV, _REFERENCE, _ISOLATED):
-            draft.fault(Fault(f"must be 1, 2, 3 or 4, not {kind:g}", bus, "type", row["line"]))
+            draft.faults.add(Fault(f"must be 1, 2, 3 or 4, not {kind:g}", bus, "type", row["line"]))
         if not number.is_integer() or number < 0:
-            draft.fault(Fault("must be a whole number, not negative", bus, "bus_i", row["line"]))
+            draft.faults.add(Fault("must be a whole number, not negative", bus, "bus_i", row["line"]))
         if vmax == vmin == 0:
             vmin, vmax = 0.9, 1.1
             draft.notes.add("Buses without a voltage band were given 0.9 to 1.1 pu", bus)
@@ -173,7 +173,7 @@ def _read_costs(draft: Draft, case: Case) -> None:
         else:
             unit |= {"cost_polynomial": numbers[::-1]} if model == _POLYNOMIAL else _points(numbers)
             continue
-        draft.fault(Fault(message, unit["id"], "gencost", row["line"]))
+        draft.faults.add(Fault(message, unit["id"], "gencost", row["line"]))
 
 
 def _points(numbers: list[float]) -> Row:

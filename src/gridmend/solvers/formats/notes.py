@@ -1,8 +1,24 @@
-"""Collect what a reader drops or assumes, one line for each kind."""
+"""Collect what a reader drops or assumes, one line for each kind, and the faults that it finds."""
 
 from collections.abc import Iterable
 
+from gridmend.solvers.errors import Fault, InputError
+from gridmend.solvers.network.validate import MAX_FAULTS
+
 _EXAMPLES = 5
+
+
+class Faults(list[Fault]):
+    """Reading goes on after a fault, so that all are told at once, up to a number."""
+
+    def add(self, fault: Fault) -> None:
+        self.append(fault)
+        if len(self) >= MAX_FAULTS:
+            self.raise_any()
+
+    def raise_any(self) -> None:
+        if self:
+            raise InputError(self[:MAX_FAULTS])
 
 
 class Notes:

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from gridmend.solvers.arrays import Ints
 from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.formats.json_format import fields_of, type_fault
-from gridmend.solvers.formats.notes import Notes
+from gridmend.solvers.formats.notes import Faults, Notes
 from gridmend.solvers.formats.text import shown
 from gridmend.solvers.network.lookup import did_you_mean, rows_by_id
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.snapshot import Change, Snapshot
 from gridmend.solvers.network.steps import last_position
 from gridmend.solvers.network.table import Column
-from gridmend.solvers.network.validate import MAX_FAULTS
 
 _COLUMNS = {
     "buses": "vm_pu va_deg vmin_pu vmax_pu in_service",
@@ -57,10 +57,11 @@ def _with_sign(offset: re.Match[str]) -> str:
 
 
 class SnapshotDraft:
-    def __init__(self, network: Network, notes: Notes) -> None:
+    def __init__(self, network: Network, notes: Notes, timestamp: datetime | None) -> None:
+        """A `timestamp` that is given here overrules the file's."""
         self.network, self.notes = network, notes
-        self.timestamp: datetime | None = None
-        self.faults: list[Fault] = []
+        self.timestamp, self._time_is_fixed = timestamp, timestamp is not None
+        self.faults, self._times = Faults(), set[str]()
         self._values: dict[tuple[str, str], dict[int, Any]] = {}
         taps, banks = network.tap_changers, network.shunt_banks
         self._devices: dict[str, dict[int, Any]] = {
@@ -81,12 +82,26 @@ class SnapshotDraft:
         )
 
     def fault(self, message: str, element: str | None, field: str | None, line: int | None = None) -> None:
-        self.faults.append(Fault(message, element and element[:80], field and field[:80], line))
-        if len(self.faults) >= MAX_FAULTS:
-            raise InputError(self.faults)
+        self.faults.add(Fault(message, element and element[:80], field and field[:80], line))
+
+    def set_time(self, text: Any, line: int | None = None) -> None:
+        """Of rows that were measured at different times, the oldest gives the snapshot's."""
+        if self._time_is_fixed or str(text) in self._times:
+            return
+        moment = parse_timestamp(text, line)
+        self._times.add(text)
+        if self.timestamp not in (None, moment):
+            self.notes.add("The rows have different timestamps; the snapshot has the oldest")
+        self.timestamp = min(moment, self.timestamp or moment)
+
+    def set_column(self, table: str, column: str, rows: Ints, values: np.ndarray) -> None:
+        """Values that are known to be sound. They do not replace any that were given."""
+        if len(rows):
+            given = self._values.get((table, column), {})
+            self._values[table, column] = dict(zip(rows.tolist(), values.tolist(), strict=True)) | given
 
     def miss(self, element: str, tables: list[str], line: int | None = None) -> None:
-        message = f"the network has no such element among its {' or '.join(tables)}"
+        message = "the network has no such element" + (f" among its {tables[0]}" if len(tables) == 1 else "")
         if len(self.faults) < _FAULTS_WITH_SUGGESTIONS:
             message += did_you_mean(element, (i for t in tables for i in rows_by_id(self.elements(t).id)))
         self.fault(message, element, "id", line)
@@ -121,8 +136,7 @@ class SnapshotDraft:
         return None if earlier == value else f"is given twice, as {shown(earlier)} and {shown(value)}"
 
     def snapshot(self, timestamp: datetime) -> Snapshot:
-        if self.faults:
-            raise InputError(self.faults)
+        self.faults.raise_any()
         changes = {}
         for (table, column), values in self._values.items():
             dtype = getattr(getattr(self.network, table), column).dtype

@@ -1,17 +1,28 @@
-"""Read a snapshot of a loaded network."""
+"""Read a snapshot of a loaded network: JSON, CSV tables or a whole solved case, told by content."""
 
+import dataclasses
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from gridmend.solvers.formats.archives import unpack
+import numpy as np
+
+from gridmend.solvers.errors import InputError
+from gridmend.solvers.formats.archives import File, unpack
 from gridmend.solvers.formats.notes import Notes
+from gridmend.solvers.formats.read import format_of, read_files
+from gridmend.solvers.formats.snapshot_case import read_case
 from gridmend.solvers.formats.snapshot_draft import FIELDS, SnapshotDraft, parse_timestamp
+from gridmend.solvers.formats.snapshot_tables import read_table
 from gridmend.solvers.formats.text import decode, parse_json
-from gridmend.solvers.network.lookup import did_you_mean
+from gridmend.solvers.network.consistency import inner_buses, snapshot_warnings, with_inner_voltages
+from gridmend.solvers.network.lookup import did_you_mean, rows_by_id
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.snapshot import Snapshot, apply_snapshot
 from gridmend.solvers.network.validate import validate
+
+_CLOCK_SKEW_S = 300
 
 
 @dataclass(frozen=True)
@@ -24,14 +35,54 @@ def read_snapshot(
     data: bytes, network: Network, name: str = "", timestamp: str | None = None
 ) -> LoadedSnapshot:
     """`timestamp` takes the place of the file's own. With neither, the snapshot is stamped now."""
-    draft = SnapshotDraft(network, Notes())
-    _read_json(draft, parse_json(decode(unpack(data, name)[0].data, draft.notes)))
-    moment = parse_timestamp(timestamp) if timestamp else draft.timestamp
-    if not moment:
+    draft, files = (
+        SnapshotDraft(network, Notes(), parse_timestamp(timestamp) if timestamp else None),
+        unpack(data, name),
+    )
+    if any(format_of(file) not in (None, "json") for file in files):
+        _read_whole_case(draft, files)
+    else:
+        for file in files:
+            _read_file(draft, file, names_it=len(files) > 1)
+    now = datetime.now(UTC)
+    if not draft.timestamp:
         draft.notes.add("The snapshot has no timestamp and was given the time of its arrival")
-    snapshot = draft.snapshot(moment or datetime.now(UTC))
-    validate(apply_snapshot(network, snapshot))
-    return LoadedSnapshot(snapshot, draft.notes.warnings())
+    elif (draft.timestamp - now).total_seconds() > _CLOCK_SKEW_S:
+        draft.notes.add("The timestamp is in the future, so this snapshot stays the newest until then")
+    snapshot = draft.snapshot(draft.timestamp or now)
+    validate(state := apply_snapshot(network, snapshot))
+    if ("buses", "va_deg") in snapshot.changes and _add_inner_voltages(draft, state):
+        snapshot = draft.snapshot(snapshot.timestamp)
+    return LoadedSnapshot(snapshot, draft.notes.warnings() + snapshot_warnings(network, snapshot))
+
+
+def _read_file(draft: SnapshotDraft, file: File, names_it: bool) -> None:
+    earlier = len(draft.faults)
+    text = decode(file.data, draft.notes)
+    if not re.match(r"\s*(\{|\[\s*[{\]])", text):
+        read_table(draft, text)
+    elif isinstance(document := parse_json(text), dict) and "format" in document:
+        _read_whole_case(draft, [file])
+    else:
+        _read_json(draft, document)
+    if names_it:
+        named = (
+            dataclasses.replace(f, message=f"{f.message} (in {file.name[:80]})")
+            for f in draft.faults[earlier:]
+        )
+        draft.faults[earlier:] = named
+
+
+def _read_whole_case(draft: SnapshotDraft, files: list[File]) -> None:
+    case = read_files(files)
+    read_case(draft, case.network)
+    if case.timestamp:
+        try:
+            draft.set_time(case.timestamp)
+        except InputError:
+            # CGMES prescribes UTC, and older exports leave the Z out.
+            draft.set_time(f"{case.timestamp}Z")
+            draft.notes.add("The case's time has no zone and was read as UTC")
 
 
 def _read_json(draft: SnapshotDraft, document: Any) -> None:
@@ -39,7 +90,8 @@ def _read_json(draft: SnapshotDraft, document: Any) -> None:
         return draft.fault("a snapshot must be a JSON object", None, None)
     for table, entries in document.items():
         if table == "timestamp":
-            draft.timestamp = None if entries is None else parse_timestamp(entries)
+            if entries is not None:
+                draft.set_time(entries)
         elif table not in FIELDS:
             draft.fault("unknown field" + did_you_mean(table, ["timestamp", *FIELDS]), None, table)
         elif not isinstance(entries, list):
@@ -50,3 +102,14 @@ def _read_json(draft: SnapshotDraft, document: Any) -> None:
                     draft.set(table, entry.pop("id"), entry)
                 else:
                     draft.fault("must be an object with an id as text", f"{table}[{k}]", "id")
+
+
+def _add_inner_voltages(draft: SnapshotDraft, state: Network) -> bool:
+    """A star point left at the file's angle would be a bad start beside the snapshot's."""
+    inner = np.flatnonzero(inner_buses(state))
+    if len(inner):
+        buses, index = with_inner_voltages(state).buses, rows_by_id(draft.elements("buses").id)
+        rows = np.array([index[bus] for bus in buses.id[inner].tolist()])
+        for column in ("vm_pu", "va_deg"):
+            draft.set_column("buses", column, rows, getattr(buses, column)[inner])
+    return bool(len(inner))

@@ -3,11 +3,13 @@
 import numpy as np
 
 from gridmend.solvers.arrays import Bools, Complexes, Floats, Ints
-from gridmend.solvers.network.model import Network
+from gridmend.solvers.network.model import BORDER_SUFFIX, Network
 from gridmend.solvers.network.snapshot import Snapshot, apply_snapshot, on_buses
 
 #: A mismatch is told if it passes both, beyond what the rounding of the voltages explains.
 _LEAST_MISMATCH_MVA, _SHARE_OF_THROUGHPUT = 2.0, 0.02
+#: Other tools give both ends of such a branch one voltage, which says nothing of its flow.
+_TIE_ADMITTANCE_PU = 9000.0
 
 
 def _admittances(network: Network) -> tuple[Ints, Ints, Complexes, Complexes]:
@@ -21,7 +23,9 @@ def _admittances(network: Network) -> tuple[Ints, Ints, Complexes, Complexes]:
 
 
 def _sum_at(bus_idx: Ints, values: np.ndarray, buses: int) -> Complexes:
-    return np.bincount(bus_idx, values.real, buses) + 1j * np.bincount(bus_idx, values.imag, buses)
+    total = np.zeros(buses, complex)
+    np.add.at(total, bus_idx, values)
+    return total
 
 
 def _voltages(network: Network) -> Complexes:
@@ -79,7 +83,7 @@ def mismatch_mva(network: Network) -> Complexes:
 
 
 def _rounding(values: Floats) -> float:
-    """Half a unit of the last decimal that the values use; one that is whole was likely not rounded to that."""
+    """Half a unit of the last decimal that the values use, taking at least one."""
     return next((0.5 / 10**k for k in range(1, 7) if np.allclose(values, values.round(k), 0, 1e-10)), 0.0)
 
 
@@ -88,14 +92,16 @@ def snapshot_warnings(network: Network, snapshot: Snapshot) -> tuple[str, ...]:
     given = [snapshot.changes.get(("buses", column)) for column in ("vm_pu", "va_deg")]
     if given[0] is None or given[1] is None:
         return ()
-    state, n = (state := with_inner_voltages(apply_snapshot(network, snapshot))), len(state.buses)
+    state = with_inner_voltages(apply_snapshot(network, snapshot))
+    n = len(state.buses)
     known, inner = np.zeros((2, n), bool), inner_buses(state)
     for has, change in zip(known, (given[0], given[1]), strict=True):
         has[on_buses(state, change).rows] = True
     measured = known.all(axis=0) & ~inner & (state.buses.vm_pu > 0)
+    measured &= ~np.strings.endswith(state.buses.id, BORDER_SUFFIX)
     near, far, own, mutual = _admittances(state)
     usable = measured | (inner & (np.bincount(near, ~measured[far], n) == 0))
-    checked = measured & (np.bincount(near, ~usable[far], n) == 0)
+    checked = measured & (np.bincount(near, ~usable[far] | (np.abs(mutual) > _TIE_ADMITTANCE_PU), n) == 0)
 
     mismatch, v, buses, units = mismatch_mva(state), _voltages(state), state.buses, state.generators
     # A regulating unit gives whatever reactive power its bus needs.
@@ -110,6 +116,7 @@ def snapshot_warnings(network: Network, snapshot: Snapshot) -> tuple[str, ...]:
         return ()
     worst = int((np.abs(mismatch) * wrong).argmax())
     return (
-        f"Voltages and injections disagree at {wrong.sum()} of {checked.sum()} buses, most at {buses.id[worst]} "
-        f"by {mismatch[worst].real:.1f} MW and {mismatch[worst].imag:.1f} Mvar; studies go by the injections",
+        f"Voltages and injections disagree at {wrong.sum()} of {checked.sum()} buses, most at "
+        f"{buses.id[worst]} by {mismatch[worst].real:.1f} MW and {mismatch[worst].imag:.1f} Mvar; "
+        "studies go by the injections",
     )

@@ -21,6 +21,9 @@ import numpy as np
 from gridmend.solvers.arrays import Bools, Floats, Ints, Texts
 from gridmend.solvers.network.table import Table, column, ragged
 
+#: Ends the id of a bus that a reader adds where a line or an equivalent leaves the grid.
+BORDER_SUFFIX = "-border"
+
 
 @dataclass(frozen=True, eq=False)
 class Elements(Table):

@@ -9,7 +9,7 @@ import numpy as np
 from gridmend.solvers.arrays import Arrays, Ints
 from gridmend.solvers.network.model import Branches, Network
 from gridmend.solvers.network.steps import with_shunt_positions, with_tap_positions
-from gridmend.solvers.network.switching import with_switch_states
+from gridmend.solvers.network.switching import with_node_states, with_switch_states
 
 _MOVES = {"tap_changers": with_tap_positions, "shunt_banks": with_shunt_positions}
 
@@ -38,10 +38,14 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
     """A column in which no value changes is shared with `network`, and so is such a table."""
     if switching := snapshot.changes.get(("switches", "closed")):
         network = with_switch_states(network, *switching)
+    if len(network.nodes) and (states := snapshot.changes.get(("buses", "in_service"))):
+        network = with_node_states(network, *states)
     # Steps move first, so that a ratio or susceptance given beside a position stands as given.
     for (name, column), (rows, values) in sorted(
         snapshot.changes.items(), key=lambda c: c[0][0] not in _MOVES
     ):
+        if (name, column) == ("buses", "in_service") and len(network.nodes):
+            continue
         if name == "buses":
             rows, values = on_buses(network, Change(rows, values))
         table = getattr(network, name)

@@ -73,6 +73,19 @@ def with_switch_states(network: Network, rows: Ints, closed: Bools) -> Network:
     return network.replace(switches=switches) if same_buses else after
 
 
+def with_node_states(network: Network, rows: Ints, in_service: Bools) -> Network:
+    """A node that names a bus takes that whole bus out of service; any other, only itself."""
+    nodes, at = network.nodes, network.nodes.bus_idx[rows]
+    changed = nodes.in_service[rows] != in_service
+    whole_bus = changed & ~in_service & (at >= 0) & (network.buses.id[at] == nodes.id[rows])
+    if whole_bus.any():
+        network = network.replace(buses=network.buses.update(at[whole_bus], in_service=False))
+    if not (alone := changed & ~whole_bus).any():
+        return network
+    plain = unmerged(network)
+    return merged(plain.replace(buses=plain.buses.update(rows[alone], in_service=in_service[alone])))
+
+
 def _with(network: Network, table: str, **columns: Ints) -> Network:
     return network.replace(**{table: getattr(network, table).replace(**columns)})
 

@@ -8,7 +8,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +68,7 @@ class Table:
 
     @classmethod
     def columns(cls) -> dict[str, Column]:
-        return _columns(cls)
+        return _columns(cast(type, cls))
 
     @classmethod
     def build(cls, **given: Any) -> Self:

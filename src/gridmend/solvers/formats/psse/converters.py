@@ -1,40 +1,65 @@
 """DC lines and FACTS devices of a RAW file, at their scheduled operating points."""
 
 import math
+from typing import Any
 
-from gridmend.solvers.formats.draft import Draft
-from gridmend.solvers.formats.equipment import compensator_columns, dc_columns
+from gridmend.solvers.formats.draft import Draft, Row
+from gridmend.solvers.formats.equipment import compensator_columns, dc_columns, pi_columns
 from gridmend.solvers.formats.psse.records import Line, RawFile
 
 _BY_CURRENT = 2
+_SET_FLOW_MODES, _BYPASSED, _SET_IMPEDANCE = (1, 5, 6), 2, 3
 _HOLDS_POWER, _HOLDS_AC_VOLTAGE = 2, 1
 
 
-def read_converters(draft: Draft, raw: RawFile) -> None:
+def read_converters(draft: Draft, raw: RawFile, buses: dict[str, Row]) -> None:
     for record in raw.sections["two-terminal DC"]:
-        _read_line_commutated(draft, record)
+        _read_line_commutated(draft, record, buses)
     for record in raw.sections["VSC DC"]:
         _read_voltage_source(draft, record)
     for record in raw.sections.get("multi-terminal DC", ()):
-        draft.notes.add("Multi-terminal DC lines are not read", record.text("NAME", "unnamed"))
+        _read_multi_terminal(draft, record, buses)
     taken: set[str] = set()
     for record in raw.sections.get("FACTS", ()):
-        name = record.element = f"facts-{record.text('NAME')}"
-        if record.integer("J", 0):
-            draft.notes.add("FACTS devices with a series element are not read", name)
-            continue
-        size, target = record.number("SHMX", 9999.0), record.integer("FCREG", 0)
-        draft.add(
-            "generators",
-            id=f"{name}-{record.line}" if name in taken else name,
-            bus=record.bus("I"),
-            in_service=record.integer("MODE", 1) != 0,
-            v_setpoint_pu=record.number("VSET", 1.0),
-            regulated_bus=f"bus-{target}" if target else None,
-            line=record.line,
-            **compensator_columns(-size, size),
-        )
+        name = f"facts-{record.text('NAME')}"
+        record.element = f"{name}-{record.line}" if name in taken else name
         taken.add(name)
+        _read_facts(draft, record, record.element)
+
+
+def _add_regulator(draft: Draft, record: Line, target: str, **row: Any) -> None:
+    number = record.integer(target, 0)
+    draft.add("generators", regulated_bus=f"bus-{number}" if number else None, line=record.line, **row)
+
+
+def _read_facts(draft: Draft, record: Line, name: str) -> None:
+    """The shunt element holds a voltage. The series element passes a set power, or is an impedance."""
+    mode, size, has_series = record.integer("MODE", 1), record.number("SHMX", 9999.0), record.integer("J", 0)
+    if size > 0:
+        unit: Row = {"id": f"{name}-shunt", "part_of": name} if has_series else {"id": name}
+        unit |= {"bus": record.bus("I"), "v_setpoint_pu": record.number("VSET", 1.0)}
+        _add_regulator(
+            draft, record, "FCREG", in_service=mode != 0, **unit, **compensator_columns(-size, size)
+        )
+    if not has_series:
+        return
+    row = {
+        "id": name,
+        "from_bus": record.bus("I"),
+        "to_bus": record.bus("J"),
+        "in_service": mode != 0,
+        "line": record.line,
+    }
+    if mode in _SET_FLOW_MODES:
+        p_mw, q_mvar = record.number("PDES", 0.0), record.number("QDES", 0.0)
+        draft.add(
+            "dc_links", q_from_mvar=-q_mvar, q_to_mvar=q_mvar, **row, **dc_columns(p_mw, p_mw, forward=True)
+        )
+        draft.notes.add("Series FACTS devices that hold a flow are paired injections", name)
+    else:
+        z = record.complex("SET1", "SET2") if mode == _SET_IMPEDANCE else 1j * record.number("LINX", 0.05)
+        draft.add("branches", **row, **pi_columns(0j if mode == _BYPASSED else z))
+        draft.notes.add("Series FACTS devices that hold no flow are fixed impedances", name)
 
 
 def _current_ka(p_mw: float, kv: float, ohms: float) -> float:
@@ -42,8 +67,22 @@ def _current_ka(p_mw: float, kv: float, ohms: float) -> float:
     return 2 * p_mw / (kv + math.sqrt(max(kv * kv + 4 * ohms * p_mw, 0)))
 
 
-def _read_line_commutated(draft: Draft, record: Line) -> None:
-    """VSCHD is held at RCOMP ohms from the inverter. Each bridge runs at its least firing angle."""
+def _bridge_mvar(bridge: Line, dc_kv: float, ka: float, buses: dict[str, Row]) -> float:
+    """What a line-commutated converter draws: cos φ is its DC voltage over the ideal no-load one.
+
+    That follows from the file's AC voltage and tap if they fit, else from the least firing angle.
+    """
+    count, vm_pu = bridge.number("NB", 1.0), buses.get(bridge.bus("IP"), {}).get("vm_pu", 1.0)
+    least_kv = dc_kv + count * ka * 3 / math.pi * bridge.number("XC", 0.0)
+    valve_kv = vm_pu * bridge.number("EBAS", 0.0) * bridge.number("TR", 1.0) / bridge.positive("TAP", 1.0)
+    ideal_kv = count * 3 * math.sqrt(2) / math.pi * valve_kv
+    if not least_kv <= ideal_kv <= 1.3 * least_kv:
+        ideal_kv = least_kv / max(math.cos(math.radians(bridge.number("ANMN", 15.0))), 0.1)
+    return ka * math.sqrt(max(ideal_kv * ideal_kv - dc_kv * dc_kv, 0))
+
+
+def _read_line_commutated(draft: Draft, record: Line, buses: dict[str, Row]) -> None:
+    """VSCHD is held at RCOMP ohms from the inverter."""
     name = record.element = f"dc-{record.text('NAME')}"
     mode, order, ohms = record.integer("MDC", 0), record.number("SETVL", 0.0), record.number("RDC", 0.0)
     kv, compounding = record.positive("VSCHD", None if mode else 1.0), record.number("RCOMP", 0.0)
@@ -51,28 +90,46 @@ def _read_line_commutated(draft: Draft, record: Line) -> None:
         ka = abs(order) / 1000
     else:  # a positive order is met at the rectifier, a negative one at the inverter
         ka = _current_ka(abs(order), kv, (ohms if order > 0 else 0) - compounding)
-    inverter_kv = kv - compounding * ka
-    voltages, bridges, q_mvar = (inverter_kv + ohms * ka, inverter_kv), record.parts["bridge"], []
-    for bridge, dc_kv, sign in zip(bridges, voltages, (1, -1), strict=True):
-        drop_kv = (
-            bridge.number("NB", 1.0)
-            * ka
-            * (3 * bridge.number("XC", 0.0) / math.pi + sign * 2 * bridge.number("RC", 0.0))
-        )
-        ideal_kv = (dc_kv + drop_kv) / max(math.cos(math.radians(bridge.number("ANMN", 15.0))), 0.1)
-        q_mvar.append(-ka * math.sqrt(max(ideal_kv * ideal_kv - dc_kv * dc_kv, 0)))
+    inverter_kv, (rectifier, inverter) = kv - compounding * ka, record.parts["bridge"]
     draft.add(
         "dc_links",
         id=name,
-        from_bus=bridges[0].bus("IP"),
-        to_bus=bridges[1].bus("IP"),
+        from_bus=rectifier.bus("IP"),
+        to_bus=inverter.bus("IP"),
         in_service=mode != 0,
-        q_from_mvar=q_mvar[0],
-        q_to_mvar=q_mvar[1],
+        q_from_mvar=-_bridge_mvar(rectifier, inverter_kv + ohms * ka, ka, buses),
+        q_to_mvar=-_bridge_mvar(inverter, inverter_kv, ka, buses),
         line=record.line,
-        **dc_columns(voltages[0] * ka, voltages[1] * ka, forward=True),
+        **dc_columns((inverter_kv + ohms * ka) * ka, inverter_kv * ka, forward=True),
     )
-    draft.notes.add("Line-commutated converters draw the reactive power of their least firing angle", name)
+    draft.notes.add("Line-commutated converters draw a fixed, estimated reactive power", name)
+
+
+def _read_multi_terminal(draft: Draft, record: Line, buses: dict[str, Row]) -> None:
+    """In each pole one converter holds the DC voltage, and takes what the others leave."""
+    name, mode = f"dc-{record.text('NAME')}", record.integer("MDC", 0)
+    for sign, field in ((1, "VCONV"), (-1, "VCONVN")):
+        pole = [bridge for bridge in record.parts["bridge"] if sign * bridge.number("CNVCOD", 1.0) >= 0]
+        holder = next(
+            (bridge for bridge in pole if bridge.bus("IP") == f"bus-{record.integer(field, 0)}"), None
+        )
+        if not (mode and holder and (kv := abs(holder.number("SETVL", 0.0)))):
+            draft.notes.add_each("Blocked multi-terminal DC lines are not read", [name] * bool(pole))
+            continue
+        scale = kv / 1000 if mode == _BY_CURRENT else 1.0
+        orders = [0.0 if bridge is holder else scale * bridge.number("SETVL", 0.0) for bridge in pole]
+        for bridge, order in zip(pole, orders, strict=True):
+            p_mw, bus = -sum(orders) if bridge is holder else order, bridge.bus("IP")
+            q_mvar = _bridge_mvar(bridge, kv, abs(p_mw) / kv, buses)
+            draft.add(
+                "loads",
+                id=f"{name}{'-negative' * (sign < 0)}-{bus}",
+                bus=bus,
+                p_mw=p_mw,
+                q_mvar=q_mvar,
+                line=bridge.line,
+            )
+        draft.notes.add("The converters of multi-terminal DC lines are fixed loads, without DC losses", name)
 
 
 def _read_voltage_source(draft: Draft, record: Line) -> None:
@@ -98,16 +155,7 @@ def _read_voltage_source(draft: Draft, record: Line) -> None:
         if end.integer("MODE", 1) != _HOLDS_AC_VOLTAGE:
             row[f"q_{side}_mvar"] = abs(fed_mw[k]) * math.tan(math.acos(max(min(setting or 1, 1), -1)))
             continue
-        target = end.integer("VSREG", 0)
-        draft.add(
-            "generators",
-            id=f"{name}-converter-{k + 1}",
-            part_of=name,
-            bus=end.bus("IBUS"),
-            in_service=on,
-            v_setpoint_pu=setting,
-            regulated_bus=f"bus-{target}" if target else None,
-            line=end.line,
-            **compensator_columns(end.number("MINQ", -9999.0), end.number("MAXQ", 9999.0)),
-        )
+        unit = compensator_columns(end.number("MINQ", -9999.0), end.number("MAXQ", 9999.0))
+        unit |= {"id": f"{name}-converter-{k + 1}", "part_of": name, "bus": end.bus("IBUS")}
+        _add_regulator(draft, end, "VSREG", in_service=on, v_setpoint_pu=setting, **unit)
     draft.add("dc_links", id=name, in_service=on, line=record.line, **row)

@@ -41,7 +41,7 @@ def read_psse(text: str, notes: Notes) -> Draft:
         del row["circuit"]
         draft.add("switches", closed=record.integer("STAT", 1) > 0, **row)
     read_transformers(draft, raw, buses)
-    read_converters(draft, raw)
+    read_converters(draft, raw, buses)
     read_substations(draft, sections.get("substation", []), buses)
     notes.add_each("User-written GNE devices are not read", (r.values[0] for r in sections.get("GNE", ())))
     if sections.get("multi-section line"):

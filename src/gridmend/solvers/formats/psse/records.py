@@ -34,10 +34,10 @@ def _layouts(revision: int) -> dict[str, list[str]]:
         "impedances": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1",
         "winding": f"WINDV NOMV ANG {rates} COD CONT {since(35, 'NOD')} RMA RMI VMA VMI NTP TAB",
         "two-terminal DC": "NAME MDC RDC SETVL VSCHD VCMOD RCOMP",
-        "bridge": "IP NB ANMX ANMN RC XC",
+        "bridge": "IP NB ANMX ANMN RC XC EBAS TR TAP TMX TMN STP SETVL DCPF MARG CNVCOD",
         "VSC DC": "NAME MDC RDC",
         "converter": "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ VSREG",
-        "multi-terminal DC": "NAME NCONV NDCBS NDCLN MDC",
+        "multi-terminal DC": "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN",
         "FACTS": "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER "
         "SET1 SET2 VSREF FCREG",
         "switched shunt": f"I {since(35, 'ID')} MODSW {since(32, 'ADJM STAT')} VSWHI VSWLO SWREM "
@@ -185,7 +185,10 @@ class _Reader:
         elif kind in ("two-terminal DC", "VSC DC"):
             counts = {"converter" if kind == "VSC DC" else "bridge": 2}
         elif kind == "multi-terminal DC":
-            counts = {"part": sum(record.integer(name) for name in ("NCONV", "NDCBS", "NDCLN"))}
+            counts = {
+                "bridge": record.integer("NCONV"),
+                "part": record.integer("NDCBS") + record.integer("NDCLN"),
+            }
         elif kind == "GNE":
             sizes = Line(kind, ["NREAL", "NINTG", "NCHAR"], record.values[-3:], record.line or 0)
             counts = {"part": 1 + sum(math.ceil(sizes.integer(name) / 10) for name in sizes.fields)}

@@ -16,7 +16,7 @@ from gridmend.solvers.formats.equipment import (
 from gridmend.solvers.formats.notes import Notes
 from gridmend.solvers.formats.xiidm import branches
 from gridmend.solvers.formats.xiidm.topology import Item, Level, Terminal, Topology
-from gridmend.solvers.formats.xml_file import XmlFile, local_name
+from gridmend.solvers.formats.xml_file import XmlFile
 
 _BRANCHES = {
     "line": branches.read_line,
@@ -70,15 +70,15 @@ class _Reader:
             row["v_setpoint_pu"] = target_kv / base_kv
         buses = {row["id"]: row for row in self.draft.rows["buses"]}
         for extension in self.later.pop("extension", ()):
-            for item in extension.xml:
-                self._read_extension(Item(item, extension.element), buses)
+            for xml in extension.xml:
+                self._read_extension(Item(xml, extension.element), buses)
         self.draft.notes.add_each("Kinds of equipment that are not read", self.later)
 
     def _read_injection(self, item: Item, level: Level) -> None:
         if not {"node", "bus", "connectableBus"} & item.fields.keys():
             return self.later[item.kind].append(item)
         draft, at = self.draft, self.topology.terminal(item, level)
-        row = item.identity() | {"bus": at.bus, "in_service": at.connected}
+        row: Row = item.identity() | {"bus": at.bus, "in_service": at.connected}
         if item.kind == "load":
             draft.add("loads", p_mw=item.number("p0"), q_mvar=item.number("q0"), **row)
             if item.children("zipModel", "exponentialModel"):
@@ -194,7 +194,7 @@ class _Reader:
                 "DC links keep their set-points; AC emulation is not simulated", item.element
             )
         else:
-            self.draft.notes.add("Extensions that are not read", local_name(item.xml.tag))
+            self.draft.notes.add("Extensions that are not read", item.kind)
 
 
 def _take(waiting: dict[str, tuple[Item, Terminal]], owner: Item, field: str) -> tuple[Item, Terminal]:

@@ -1,0 +1,90 @@
+"""A whole solved case as a snapshot of the loaded network, matched by id."""
+
+import numpy as np
+
+from gridmend.solvers.arrays import Bools, Ints
+from gridmend.solvers.formats.snapshot_draft import FIELDS, SnapshotDraft
+from gridmend.solvers.network.lookup import rows_by_id
+from gridmend.solvers.network.model import Network
+from gridmend.solvers.network.steps import last_position, with_tap_positions
+from gridmend.solvers.network.switching import TERMINALS, unmerged
+
+#: A bus's band is the network's, not the state's; many formats have none.
+_NOT_STATE = ("vmin_pu", "vmax_pu")
+_ENDS = [(table, column) for table, column, _ in TERMINALS if column != "regulated_bus_idx"]
+_ENDS += [("switches", "from_node_idx"), ("switches", "to_node_idx")]
+
+
+def read_case(draft: SnapshotDraft, case: Network) -> None:
+    """What the case does not hold is out of service: MATPOWER, for one, has no load of zero."""
+    loaded, case = unmerged(draft.network), unmerged(case)
+    rows = {table: _match(draft, table, loaded, case) for table in FIELDS}
+    for table, column in _ENDS:
+        ours, theirs, found = getattr(loaded, table), getattr(case, table), rows[table] >= 0
+        here, there = getattr(ours, column)[rows[table][found]], getattr(theirs, column)[found]
+        for k in np.flatnonzero(here != rows["buses"][there]):
+            places = case.buses.id[there[k]], loaded.buses.id[here[k]]
+            message = f"is at {places[0]} in the case and at {places[1]} in the network"
+            draft.fault(message, str(theirs.id[found][k]), None)
+    for table, fields in FIELDS.items():
+        theirs, found = getattr(case, table), rows[table] >= 0
+        for column in fields.keys() & theirs.columns().keys() - set(_NOT_STATE):
+            draft.set_column(table, column, rows[table][found], getattr(theirs, column)[found])
+        absent = np.setdiff1d(np.arange(len(getattr(loaded, table))), rows[table])
+        if table == "switches":
+            draft.notes.add_each(
+                "Switches that the case does not hold keep their state", loaded.switches.id[absent]
+            )
+        else:
+            draft.set_column(table, "in_service", absent, np.zeros(len(absent), bool))
+            draft.notes.add_each(
+                "Elements that the case does not hold are out of service", getattr(loaded, table).id[absent]
+            )
+    moved = _match_taps(draft, loaded, case, rows["branches"])
+    _match_shunt_steps(draft, loaded, case, rows["shunts"])
+    found = rows["branches"] >= 0
+    ours_x = moved.branches.x_pu[rows["branches"][found]] / loaded.base_mva
+    differs = ~np.isclose(ours_x, case.branches.x_pu[found] / case.base_mva, rtol=0.01, atol=0)
+    draft.notes.add_each(
+        "Impedances that differ in the case stay the network's", case.branches.id[found][differs]
+    )
+
+
+def _match(draft: SnapshotDraft, table: str, loaded: Network, case: Network) -> Ints:
+    """The loaded network's row for each of the case's, or -1."""
+    theirs, index = getattr(case, table), rows_by_id(getattr(loaded, table).id)
+    rows = np.array([index.get(element, -1) for element in theirs.id.tolist()], np.int64)
+    counts: Bools = theirs.in_service if table != "switches" else theirs.closed
+    for element in theirs.id[(rows < 0) & counts].tolist():
+        draft.fault("is in the case but not in the network; load the case as a new network", element, "id")
+    draft.notes.add_each(
+        "Elements out of service that the network lacks are ignored", theirs.id[(rows < 0) & ~counts]
+    )
+    return rows
+
+
+def _match_taps(draft: SnapshotDraft, loaded: Network, case: Network, branch_rows: Ints) -> Network:
+    ours, theirs, last = loaded.tap_changers, case.tap_changers, last_position(loaded.tap_changers)
+    index = {key: k for k, key in enumerate((2 * ours.branch_idx + ours.is_phase_shifter).tolist())}
+    keys = 2 * branch_rows[theirs.branch_idx] + theirs.is_phase_shifter
+    pairs = [
+        (k, position)
+        for key, position in zip(keys.tolist(), theirs.position.tolist(), strict=True)
+        if (k := index.get(key)) is not None and ours.first_position[k] <= position <= last[k]
+    ]
+    rows, positions = np.array(pairs, np.int64).reshape(-1, 2).T
+    draft.set_column("tap_changers", "position", rows, positions)
+    return with_tap_positions(loaded, rows, positions)
+
+
+def _match_shunt_steps(draft: SnapshotDraft, loaded: Network, case: Network, shunt_rows: Ints) -> None:
+    """By susceptance, since a RAW file has no positions."""
+    banks, b_mvar = loaded.shunt_banks, loaded.shunts.b_mvar.copy()
+    b_mvar[shunt_rows[shunt_rows >= 0]] = case.shunts.b_mvar[shunt_rows >= 0]
+    if not banks.b_mvar.size:
+        return
+    change = (b_mvar - loaded.shunts.b_mvar)[banks.shunt_idx]
+    wanted = banks.b_mvar[np.arange(len(banks)), banks.position - banks.first_position] + change
+    nearest = np.nan_to_num(np.abs(banks.b_mvar - wanted[:, None]), nan=np.inf).argmin(axis=1)
+    rows = np.flatnonzero(change != 0)
+    draft.set_column("shunt_banks", "position", rows, (banks.first_position + nearest)[rows])
