@@ -98,11 +98,9 @@ class LinearModel:
         self.anchor[self.moved] = table.neutral[moved]
         #: Each control's move at this point.
         self.move = present - self.anchor
-        self.low = np.minimum(np.maximum(table.low[rows], present - reach[0]), table.high[rows]) - self.anchor
-        self.high = (
-            np.maximum(np.minimum(table.high[rows], present + reach[1]), table.low[rows]) - self.anchor
-        )
-        self.high = np.maximum(self.high, self.low)
+        nearest, farthest = present - reach[0], present + reach[1]
+        self.low = np.minimum(np.maximum(table.low[rows], nearest), farthest) - self.anchor
+        self.high = np.minimum(np.maximum(table.high[rows], nearest), farthest) - self.anchor
 
     def _gradient(self) -> Floats:
         """Of the part of the objective that depends on the state (eq. 31)."""

@@ -43,7 +43,7 @@ class StudyOptions:
     #: None is `cost` when limits are broken, and "do nothing" when none is.
     objective: ObjectiveName | None = None
     #: $ charged for each action.
-    action_cost: float = 100.0
+    action_cost: float = 1000.0
     #: $/MWh of load shed.
     value_of_lost_load: float = 10_000.0
     #: Most plans in the ranked list; the fewest-actions and least-shedding plans always stand.

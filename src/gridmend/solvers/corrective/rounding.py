@@ -60,14 +60,15 @@ def _rounded(model: LinearModel, grid: Floats) -> Setting:
     narrow = lowest > highest
     lowest, highest = np.where(narrow, table.low[rows], lowest), np.where(narrow, table.high[rows], highest)
 
-    # Controls at a bound give up a little to the grid; let the others make up for it.
-    values = split(model.point.setting)[1]
-    room = np.where(table.stepped[rows], 0.0, 3 * grid + 0.02 * np.abs(model.move))
-    limits = np.maximum(model.low, lowest - model.anchor), np.minimum(model.high, highest - model.anchor)
-    low, high = (np.clip(model.move + way * room, *limits) for way in (-1, 1))
-    moves = model.move
-    if proposal := best_moves(model, columns, (low, high)):
-        values, moves = split(model.setting(proposal.prediction))[1], proposal.prediction.moves
+    values, moves = split(model.point.setting)[1], model.move
+    if len(rows) > 1 and ((values < lowest - 1e-9) | (values > highest + 1e-9)).any():
+        # Controls at a bound give up a little to the grid; let the others make up for it.
+        room = np.where(table.stepped[rows], 0.0, (2 + len(rows)) * grid)
+        bounds = np.maximum(model.low, lowest - model.anchor), np.minimum(model.high, highest - model.anchor)
+        if proposal := best_moves(
+            model, columns, (np.clip(moves - room, *bounds), np.clip(moves + room, *bounds))
+        ):
+            values, moves = split(model.setting(proposal.prediction))[1], proposal.prediction.moves
 
     steps = (values - offset) / grid
     down = np.clip(np.floor(steps + 1e-6) * grid + offset, lowest, highest)

@@ -88,6 +88,15 @@ class Search:
             return point.clears or point.severity < 0.995 * at_rest.severity
         return point.clears and point.value < at_rest.value - 1e-6 * abs(at_rest.value)
 
+    def may_pay(self, n: int) -> bool:
+        """False if the charges for `n` actions alone outweigh a known plan that sheds nothing."""
+        objective = self.problem.objective
+        best = min((plan["objective"] for plan in self.clearing() if not plan["shed_mw"]), default=np.inf)
+        least = {"cost": n * objective.charge.min(), "actions": n, "violation": 0}.get(
+            objective.name, -np.inf
+        )
+        return bool(least < best)
+
     def is_new(self, sized: Sized) -> bool:
         """False if a plan that clears already moves just these controls."""
         return all(sized.controls != set(self.setting_of(plan)) for plan in self.clearing())

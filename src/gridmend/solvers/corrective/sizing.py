@@ -33,7 +33,7 @@ class Sized:
 
 
 def merit(point: Point) -> tuple[float, float]:
-    """Less is better. A point on its limits beats a cheaper one that leans on the tolerance."""
+    """Less is better: first the violation, then the objective."""
     if point.violation > 1e-5 or not point.clears:
         return point.violation + 1e-9, point.value
     return 0.0, point.value
@@ -58,7 +58,9 @@ def size(
     columns, table = np.arange(len(controls)), problem.controls
     radius = np.array([0.0 if c in frozen else np.inf for c in controls.tolist()])
     last_step, model = np.zeros(len(controls)), None
-    for _ in range(_MOST_ROUGH_STEPS if rough else _MOST_STEPS):
+    for taken in range(_MOST_STEPS):
+        if rough and taken >= _MOST_ROUGH_STEPS and not best.clears:
+            break
         if model is None or model.point is not point:
             model = LinearModel(problem, point, controls, cuts)
         proposal = best_moves(model, columns, _within(model, radius), unfinished=rough)
@@ -115,7 +117,7 @@ def _settled(model: LinearModel, proposal: Proposal, rough: bool) -> bool:
     point, promised = model.point, proposal.prediction.violation
     if point.clears:
         now = value_of(model, model.moved, model.move[model.moved])
-        return abs(now - proposal.value) <= _gain_floor(model) or (rough and point.violation == 0)
+        return abs(now - proposal.value) <= _gain_floor(model)
     share = _ROUGH_VIOLATION_GAIN if rough else _VIOLATION_GAIN
     return promised > 0 and point.violation - promised <= share * point.violation
 

@@ -20,20 +20,17 @@ _HOPE = 0.4
 def first_plan(search: Search) -> None:
     """Greedy growth, without shedding if that works. Failing all, the set that leaves least."""
     best = search.root
-    if best.point.clears and search.offer(best):
+    if best.point.clears and search.offer(size(search.problem, best.point.setting, best) or best):
         return
     for allowed in search.stages:
         if allowed is not search.stages[-1] and covering_bound(search.model, allowed, _HOPE) > search.most:
             continue
         for sized in grow(search.model, allowed, search.most):
-            if sized.point.clears and search.offer(_polished(search, sized)):
+            if sized.point.clears and search.offer(sized):
                 return
             best = min(best, sized, key=lambda s: merit(s.point))
-    search.offer(_polished(search, best))
-
-
-def _polished(search: Search, sized: Sized) -> Sized | None:
-    return size(search.problem, sized.point.setting, sized) if sized.controls else None
+    if best.controls:
+        search.offer(size(search.problem, best.point.setting, best))
 
 
 def _fewest_known(search: Search, allowed: Bools) -> int:
@@ -47,7 +44,7 @@ def fewer_actions(search: Search, allowed: Bools) -> None:
         return
     closest: Sized | None = None
     for sized in grow(model, allowed, most, width=4 if most <= 2 else 2):
-        if sized.point.clears and search.offer(_polished(search, sized)):
+        if sized.point.clears and search.offer(sized):
             closest = None
             break
         if closest is None or merit(sized.point) < merit(closest.point):
@@ -85,8 +82,9 @@ def better_objective(search: Search) -> None:
         search.everything if best and (best["shed_mw"] or not best["clears"]) else search.stages[0],
         held,
     )
+    most = max([len(held.controls), *filter(search.may_pay, range(search.most + 1))])
     for _ in range(4):
-        wanted = Selection("objective", search.most, allowed, incumbent=held.controls)
+        wanted = Selection("objective", most, allowed, incumbent=held.controls)
         found = best_set(whole_model(problem, held), wanted, 2, True, not held.point.clears).sized
         if found is None or not _total(search, found) < _total(search, held, 0.99):
             break
@@ -115,6 +113,6 @@ def alternatives(search: Search) -> None:
         if covering_bound(search.model, allowed, _HOPE) > most:
             return
         found = next((sized for sized in grow(search.model, allowed, most) if sized.point.clears), None)
-        if not found or not (offered := search.offer(_polished(search, found))):
+        if not found or not (offered := search.offer(found)):
             return
         plan = offered

@@ -61,11 +61,12 @@ def run_study(
         search = _lead_search(base, situation, clock)
         if search is None:
             return Lead(result, ())
-        parts = _parts(search)
-        result["curve"] = _blank_curve(search, parts)
+        result["curve"] = _blank_curve(search, _parts(search))
         lead = search
         search.on_plan = lambda: publish(_so_far(result, lead)) if lead.plans[-1]["clears"] else None
         _lead(search)
+        parts = _parts(search)
+        result["curve"] = _blank_curve(search, parts)
     except OutOfTime:
         result["cut_by_deadline"], parts = True, ()
         for point in result["curve"][1:]:
@@ -168,7 +169,11 @@ def _parts(search: Search) -> tuple[str, ...]:
     if options.free_optimum:
         parts.append("free_optimum")
     if options.method in ("auto", "variant_a"):
-        parts += [f"{POINT_PREFIX}{n}" for n in range(1, search.most + 1)]
+        parts += [
+            f"{POINT_PREFIX}{n}"
+            for n in range(1, search.most + 1)
+            if options.method != "auto" or search.may_pay(n)
+        ]
     return tuple(parts)
 
 

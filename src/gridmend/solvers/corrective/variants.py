@@ -66,7 +66,7 @@ def _grow_by_milp(search: Search, allowed: Bools, whole_curve: bool, last: bool)
     # A paired plan cannot begin with one unit, so a step that gains nothing may try two controls.
     for _ in range(2 * search.most):
         n = len(held.controls) + 1
-        if n > search.most:
+        if n > search.most or not search.may_pay(n):
             break
         wanted = Selection("objective", n, allowed, kept=held.point.setting, frozen=options.freeze_earlier)
         attempt = _next_set(model, wanted, held)
