@@ -26,7 +26,7 @@ def check_actions(base: BaseCase, options: StudyOptions, actions: Sequence[Actio
     situation = assess(base, options)
     result, aftermath = situation.result(), situation.aftermath
     try:
-        start = situation.start(base.pattern)[0]
+        start = situation.start()[0]
     except NoPowerFlow as failure:
         raise InputError(f"no action can be checked: {failure.describe(aftermath.network)}") from failure
     everything = replace(options, controls=tuple(kind.name for kind in KINDS.values()))
@@ -44,7 +44,7 @@ def check_actions(base: BaseCase, options: StudyOptions, actions: Sequence[Actio
     plan["rank"] = 1
     warnings = result["warnings"] + _warnings(problem, setting, steps)
     if steps and steps[-1].point:
-        # `clears` speaks of the grid. What else the request asks of a plan is in the warnings.
+        # `clears` speaks of the grid alone; the warnings cover the rest.
         end = steps[-1].point
         plan["clears"] = bool((end.excess[: len(problem.limits)] <= problem.limits.tolerance).all())
     return {
@@ -83,9 +83,8 @@ def _warnings(problem: Problem, setting: dict[int, float], steps: list[Step]) ->
         if element in options.catalogue.locked:
             found.append(f"Step {number}: {element} is locked in the catalogue.")
         if not table.low[c] - 1e-6 <= setting[c] <= table.high[c] + 1e-6:
-            found.append(
-                f"Step {number}: {element} at {setting[c]:g} is outside {table.low[c]:g} to {table.high[c]:g}."
-            )
+            allowed = f"{table.low[c]:g} to {table.high[c]:g}"
+            found.append(f"Step {number}: {element} at {setting[c]:g} is outside {allowed}.")
         if step.point is None:
             found.append(f"Step {number}: after {element} the grid is split or has no power flow.")
     if options.time_limit_s is not None and table.time_s[list(setting)].sum() > options.time_limit_s:

@@ -15,18 +15,17 @@ from gridmend.solvers.corrective.growth import grow, whole_model
 from gridmend.solvers.corrective.problem import Point, Problem
 from gridmend.solvers.corrective.situation import Situation
 from gridmend.solvers.corrective.sizing import Sized, merit, size
-from gridmend.solvers.powerflow.base_case import BaseCase
 from gridmend.solvers.powerflow.limits import VOLTAGE_WEIGHT
 
 _SHORTEST_STEP, _MOST_STEPS = 1 / 32, 40
 _LIFT_PU, _BUSES_LIFTED, _MOST_LIFTS = 0.02, 3, 6
 
 
-def restore(base: BaseCase, situation: Situation, clock: Clock) -> tuple[Problem, Sized] | None:
+def restore(situation: Situation, clock: Clock) -> tuple[Problem, Sized] | None:
     """The problem for the grid after the outages, and a point of it that has a power flow."""
     if not len(situation.aftermath.islands):
         return None
-    start, solved = situation.start(base.pattern)
+    start, solved = situation.start()
     problem = situation.problem(start, clock)
     if solved:
         return problem, Sized(problem.origin)

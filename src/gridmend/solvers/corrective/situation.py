@@ -18,14 +18,15 @@ from gridmend.solvers.powerflow.base_case import BaseCase
 from gridmend.solvers.powerflow.contingency import Aftermath, solve_contingency
 from gridmend.solvers.powerflow.equations import Rules, build_equations
 from gridmend.solvers.powerflow.limits import Limits, build_limits
-from gridmend.solvers.powerflow.pattern import Pattern
 from gridmend.solvers.powerflow.report import grid_state, violations
 from gridmend.solvers.powerflow.solution import Solution
-from gridmend.solvers.powerflow.solve import first_iterate, solve_persistently
+from gridmend.solvers.powerflow.solve import solve_persistently
+from gridmend.solvers.powerflow.starts import first_iterate
 
 
 @dataclass(frozen=True, eq=False)
 class Situation:
+    base: BaseCase
     options: StudyOptions
     aftermath: Aftermath
     limits: Limits
@@ -37,7 +38,7 @@ class Situation:
         solution = self.aftermath.solution
         return solution is None or bool((self.limits.excess(solution) > self.limits.tolerance).any())
 
-    def start(self, pattern: Pattern) -> tuple[Solution, bool]:
+    def start(self) -> tuple[Solution, bool]:
         """Where power flows with actions begin, and whether that solves the equations.
 
         If the units only fall short it does, and the shortfall shows as a broken row. If the outages
@@ -46,7 +47,7 @@ class Situation:
         aftermath = self.aftermath
         if aftermath.solution:
             return aftermath.solution, True
-        equations = build_equations(aftermath.network, pattern, _rules(self.options))
+        equations = build_equations(aftermath.network, self.base.pattern, _rules(self.options))
         if aftermath.failure and aftermath.failure.cause in ("shortfall", "surplus"):
             return solve_persistently(equations, aftermath.before), True
         return Solution(equations, first_iterate(equations, aftermath.before), 0), False
@@ -120,4 +121,4 @@ def assess(base: BaseCase, options: StudyOptions) -> Situation:
     excess_before = limits.excess(before) if before else None
     if options.only_new_violations and before:
         limits = limits.allowing(before, aftermath.solution or before)
-    return Situation(options, aftermath, limits, excess_before)
+    return Situation(base, options, aftermath, limits, excess_before)

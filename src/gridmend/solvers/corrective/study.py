@@ -8,8 +8,6 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridmend.solvers.corrective import strategies, variants
 from gridmend.solvers.corrective.bounds import fewest_possible
 from gridmend.solvers.corrective.clock import Clock, OutOfTime
@@ -21,11 +19,13 @@ from gridmend.solvers.corrective.result import CurvePoint, PartResult, StudyResu
 from gridmend.solvers.corrective.search import Search
 from gridmend.solvers.corrective.situation import Situation, assess
 from gridmend.solvers.powerflow.base_case import BaseCase
+from gridmend.solvers.powerflow.sensitivity import Linearisation
 
 #: A study that is picked up after its deadline still gets this long for one plan.
 _GRACE_S = 0.1
 #: Searches stop this share of the deadline early, for the step in hand and for publishing.
 _RESERVE = 0.04
+_SMALL_GRID_BUSES = 200
 
 _PARTS: dict[str, Callable[[Search], None]] = {
     "fewest_without_shedding": strategies.fewest_without_shedding,
@@ -58,7 +58,7 @@ def run_study(
         return Lead(result, ())
     search: Search | None = None
     try:
-        search = _lead_search(base, situation, clock)
+        search = _lead_search(situation, clock)
         if search is None:
             return Lead(result, ())
         result["curve"] = _blank_curve(search, _parts(search))
@@ -111,24 +111,30 @@ def run_whole_study(base: BaseCase, options: StudyOptions) -> StudyResult:
 
 
 def warm_up(base: BaseCase) -> None:
-    """Run a small study of this network, so that a real one finds memory mapped and code paged in."""
-    if base.solution is not None and len(base.network.branches):
-        busiest = np.argsort(-base.solution.flow_mva * (base.network.branches.rating_mva > 0))[:1]
-        outages = tuple(base.network.branches.id[busiest].tolist())
-        run_study(base, StudyOptions(outages, max_actions=2, flow_margin=0.1, deadline_s=0.15), 0.15)
+    """Take the first steps of a study, so that a real one finds its memory mapped and its code paged in.
+
+    Only a small grid gets as far as a plan: this runs for every snapshot, and a study may be waiting.
+    """
+    if base.solution is None:
+        return
+    options = StudyOptions(max_actions=2, flow_margin=0.1)
+    if len(base.network.buses) <= _SMALL_GRID_BUSES:
+        run_study(base, options, 0.02)
+    else:
+        Linearisation(base.solution).reactive_stiffness.sum()
 
 
 def _clock(options: StudyOptions, seconds: float) -> Clock:
     return Clock(max(seconds - _RESERVE * options.deadline_s, 0.5 * seconds))
 
 
-def _lead_search(base: BaseCase, situation: Situation, clock: Clock) -> Search | None:
+def _lead_search(situation: Situation, clock: Clock) -> Search | None:
     method, solution = situation.options.method, situation.aftermath.solution
     if solution is not None:
         search = Search(
             situation, situation.problem(solution, clock), "greedy" if method == "auto" else method
         )
-    elif restored := restore(base, situation, clock):
+    elif restored := restore(situation, clock):
         search = Search(situation, restored[0], "restoration", root=restored[1])
     else:
         return None

@@ -22,6 +22,9 @@ class NoPowerFlow(GridmendError):
         super().__init__(cause, bus_idx, mismatch_mva)
         self.cause, self.bus_idx, self.mismatch_mva = cause, bus_idx, mismatch_mva
 
+    def __str__(self) -> str:
+        return f"no power flow: {self.cause}"
+
     def describe(self, network: Network) -> str:
         if self.bus_idx is None:
             return "no unit is in service"

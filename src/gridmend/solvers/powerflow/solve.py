@@ -1,28 +1,32 @@
 """Solve a power flow: iterate, switch the groups that reach or leave a reactive limit, repeat."""
 
 import contextlib
+from functools import partial
 
 import numpy as np
 
-from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.decoupled import (
     DecoupledFactors,
     FastDecoupled,
-    branch_susceptances,
-    factorise_b_prime,
 )
 from gridmend.solvers.powerflow.equations import Equations, Iterate, Rules, build_equations
 from gridmend.solvers.powerflow.newton import Newton, Stepper
 from gridmend.solvers.powerflow.pattern import Pattern, analyse_pattern
 from gridmend.solvers.powerflow.solution import NoPowerFlow, Solution
+from gridmend.solvers.powerflow.starts import (
+    LOWEST_VOLTAGE_PU,
+    at_setpoints,
+    computed_start,
+    first_iterate,
+    limited_start,
+)
 
 TOLERANCE_PU = 1e-8
 #: Reactive limits are looked at from this mismatch down, and again at the end.
 _SWITCH_BELOW_PU = 1e-4
 _UNMET_TOLERANCE_PU = 1e-6
 _MAX_ROUNDS, _MAX_CAREFUL_ROUNDS = 30, 200
-_LOWEST_VOLTAGE_PU = 0.05
 
 
 def solve(network: Network, rules: Rules = Rules(), pattern: Pattern | None = None) -> Solution:
@@ -57,17 +61,16 @@ def solve_decoupled(
 
 
 def solve_persistently(equations: Equations, start: Solution | None) -> Solution:
-    """Newton; then with limits switched a few at a time; then, if cold, from a DC start."""
+    """Newton; then with limits switched a few at a time; then, if cold, from other starts."""
     try:
         return solve_newton(equations, start)
     except NoPowerFlow as failure:
         if failure.cause != "diverged":
             raise
-        with contextlib.suppress(NoPowerFlow):
-            return _iterate(equations, first_iterate(equations, start), Newton(equations), careful=True)
-        if start is None:
+        cold = () if start else (limited_start, computed_start)
+        for begin in (partial(first_iterate, start=start), *cold):
             with contextlib.suppress(NoPowerFlow):
-                return _iterate(equations, _computed_start(equations), Newton(equations), careful=True)
+                return _iterate(equations, begin(equations), Newton(equations), careful=True)
         raise
 
 
@@ -79,57 +82,6 @@ def require_balance(solution: Solution) -> Solution:
         size_mw = float(abs(unmet[island])) * solution.network.base_mva
         raise NoPowerFlow("shortfall" if unmet[island] > 0 else "surplus", bus_idx, size_mw)
     return solution
-
-
-def first_iterate(equations: Equations, start: Solution | None) -> Iterate:
-    """`start`'s state where it has one, else the network's own voltages."""
-    buses, islands, r = equations.network.buses, equations.circuit.islands, equations.regulation
-    if not len(islands):
-        raise NoPowerFlow("no_generation")
-    extra, limit = np.zeros(len(islands)), np.zeros(len(r.bus_idx), np.int64)
-    if start is None:
-        vm, va = np.where(buses.vm_pu > _LOWEST_VOLTAGE_PU, buses.vm_pu, 1.0), np.radians(buses.va_deg)
-    else:
-        vm, va = start.point.vm, start.point.va
-        if islands is start.islands or len(islands) == len(start.islands) == 1:
-            extra = start.point.extra_pu
-        if r is start.equations.regulation:
-            limit = start.point.limit
-        else:
-            by_bus = np.zeros(len(buses), np.int64)
-            by_bus[start.equations.regulation.bus_idx] = start.point.limit
-            limit = by_bus[r.bus_idx]
-    return _held(equations, vm, va, extra, limit)
-
-
-def _held(equations: Equations, vm: Floats, va: Floats, extra: Floats, limit: Ints) -> Iterate:
-    """Evaluate with every bus that holds its own voltage put on its set-point."""
-    holding, vm = equations.regulation.is_local & (limit == 0), vm.copy()
-    vm[equations.regulation.bus_idx[holding]] = equations.setpoints[holding]
-    return equations.evaluate(vm, va, extra, limit)
-
-
-def _computed_start(equations: Equations) -> Iterate:
-    """DC angles, phase shifts included, then a few fast decoupled steps."""
-    network, circuit = equations.network, equations.circuit
-    branches, islands, n = network.branches, circuit.islands, len(network.buses)
-    shifted = branch_susceptances(circuit) * np.radians(branches.shift_deg)
-    p = equations.fixed_pu.real + np.bincount(network.generators.bus_idx, equations.balancing.scheduled, n)
-    p += np.bincount(branches.from_idx, shifted, n) - np.bincount(branches.to_idx, shifted, n)
-    # Spread each island's surplus, which is mostly its losses, over all its buses.
-    label = islands.of_bus + 1
-    p -= (np.bincount(label, p) / np.maximum(np.bincount(label), 1))[label]
-    va = factorise_b_prime(circuit).solve(p)
-    at = _held(
-        equations, np.ones(n), va, np.zeros(len(islands)), np.zeros(len(equations.setpoints), np.int64)
-    )
-    stepper = FastDecoupled(equations)
-    for _ in range(8):
-        after = stepper.step(at)
-        if not after.error < at.error:
-            break
-        at = after
-    return at
 
 
 def _iterate(
@@ -162,7 +114,7 @@ def _iterate(
             break
         seen.add(limit.tobytes())
         stepper.limits_changed()
-        at = _held(equations, at.vm, at.va, at.extra_pu, limit)
+        at = at_setpoints(equations, at.vm, at.va, at.extra_pu, limit)
     worst = int((beyond + 1e-9 * changed).argmax())
     raise NoPowerFlow("diverged", int(r.bus_idx[worst]), float(beyond[worst]) * equations.network.base_mva)
 
@@ -174,9 +126,7 @@ def _converge(equations: Equations, at: Iterate, stepper: Stepper, goal_pu: floa
             return at, taken
         at = stepper.step(at)
         best, since_best = (at, 0) if at.error < best.error else (best, since_best + 1)
-        if since_best > stepper.max_steps // 6 or not (
-            at.error < np.inf and at.vm.min() > _LOWEST_VOLTAGE_PU
-        ):
+        if since_best > stepper.max_steps // 6 or not (at.error < np.inf and at.vm.min() > LOWEST_VOLTAGE_PU):
             break
     size_mva = min(best.error * equations.network.base_mva, np.finfo(np.float32).max.item())
     raise NoPowerFlow("diverged", best.worst_bus_idx, size_mva)
