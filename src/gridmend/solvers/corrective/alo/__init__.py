@@ -1,0 +1,1 @@
+"""Adaptive local optimisation: overloads removed by steepest descent in a region around them."""
