@@ -18,6 +18,8 @@ from gridmend.solvers.opf.branch_ends import EndPowers, branch_ends
 from gridmend.solvers.opf.devices import SUSCEPTANCE_PU
 from gridmend.solvers.opf.problem import Problem
 
+_LEAST_SQUARED_LOADING = 1e-6
+
 
 class Entries:
     """A fixed sparse pattern in row order, given as blocks of entries that may repeat."""
@@ -181,6 +183,18 @@ class Constraints:
             outer[self._rated[k]] = (2 * of_flow / self.rating_pu**2)[self._flows_of(k)]
             blocks.append(ends.hessian(price[self.row_of_bus[group.own_idx]] + outer * ends.s, outer))
         return self.hessian_entries.summed(blocks)
+
+    def flows_as_sizes(self, values: Floats) -> Floats:
+        """The rows' values with each flow as a size in per unit, to be held below `rating_pu`."""
+        out = values.copy()
+        out[self.flow] = np.sqrt(np.maximum(values[self.flow], _LEAST_SQUARED_LOADING)) * self.rating_pu
+        return out
+
+    def size_by_row(self, sizes: Floats) -> Floats:
+        """The derivative of `flows_as_sizes`, from its result."""
+        out = np.ones(len(sizes))
+        out[self.flow] = self.rating_pu**2 / (2 * sizes[self.flow])
+        return out
 
     def _flows_of(self, group: int) -> slice:
         return slice(self._first_flow[group], self._first_flow[group + 1])

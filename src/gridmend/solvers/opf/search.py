@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridmend.solvers.arrays import Floats
+from gridmend.solvers.opf.dual_sqp import dual_sqp
 from gridmend.solvers.opf.interior_point import interior_point, solve_nlp
 from gridmend.solvers.opf.nlp import Attempt, OpfNlp
 from gridmend.solvers.opf.options import OpfMethod
 from gridmend.solvers.opf.problem import Problem
 from gridmend.solvers.opf.progress import Progress
+from gridmend.solvers.opf.reduced_gradient import reduced_gradient
 from gridmend.solvers.opf.relaxation import Relaxation
 from gridmend.solvers.opf.result import OpfOutcome
 from gridmend.solvers.opf.start import flat_start, solved_start
@@ -19,6 +21,8 @@ from gridmend.solvers.opf.verify import Verdict, verify
 Method = Callable[[OpfNlp, Floats | None, Progress], Attempt]
 METHODS: dict[OpfMethod, Method] = {
     "interior_point": interior_point,
+    "reduced_gradient": reduced_gradient,
+    "dual_sqp": dual_sqp,
 }
 _ROUNDING_BATCHES = 4
 #: A weighted sum of excesses that is only the solver's rounding.
