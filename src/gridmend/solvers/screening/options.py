@@ -28,7 +28,7 @@ class ScreeningOptions:
 class PreventiveOptions:
     """`screening.study` has the preventive controls and their number; its time limit is for the cures."""
 
-    screening: ScreeningOptions = ScreeningOptions(study=StudyOptions(controls=WITHOUT_SHEDDING))
+    screening: ScreeningOptions
     #: With 0, every outage must be secure with no action after it.
     max_corrective_actions: int = 0
     corrective_controls: tuple[ControlName, ...] = WITHOUT_SHEDDING

@@ -71,6 +71,8 @@ class ChunkResult(TypedDict):
     screened: int
     contingencies: list[Insecure]
     near_limits: list[NearLimit]
+    #: Why it did not get to its end; empty if it did.
+    stopped: str
 
 
 class Prepared(Named):

@@ -1,0 +1,47 @@
+"""Join a screening's chunks, worst first, whatever order they finished in. Nothing here loads a solver."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from gridmend.solvers.screening.result import ChunkResult, Insecure, ScreeningResult
+
+
+def worst_first(found: Insecure) -> tuple[bool, float, float, str, list[str]]:
+    return (
+        found["status"] != "no_solution",
+        -found["severity"],
+        -found["lost_load_mw"],
+        found["name"],
+        found["outages"],
+    )
+
+
+def gather_chunks(lead: ScreeningResult, parts: Mapping[str, ChunkResult | str]) -> ScreeningResult:
+    """A part given as text was lost or late, for that reason. A part not given is still pending."""
+    done = [part for part in parts.values() if not isinstance(part, str)]
+    insecure = sorted((found for part in done for found in part["contingencies"]), key=worst_first)
+    near = [found for part in done for found in part["near_limits"]]
+    near.sort(key=lambda found: (-found["limits"][0]["severity"], found["name"], found["outages"]))
+    total, screened = lead["counts"]["total"], sum(part["screened"] for part in done)
+    by_status, warnings = Counter(found["status"] for found in insecure), lead["warnings"]
+    if reasons := sorted(
+        {part if isinstance(part, str) else part["stopped"] for part in parts.values()} - {""}
+    ):
+        warnings = [*warnings, f"Some contingencies were not screened: {'; '.join(reasons)}."]
+    is_insecure = insecure or lead["intact"]["violations"]
+    return {
+        "outcome": "incomplete" if screened < total else "insecure" if is_insecure else "secure",
+        "intact": lead["intact"],
+        "counts": {
+            "total": total,
+            "screened": screened,
+            "no_solution": by_status["no_solution"],
+            "violations": by_status["violations"],
+            "load_lost": by_status["load_lost"],
+            "near_limit": len(near),
+            "secure": screened - len(insecure) - len(near),
+        },
+        "contingencies": insecure,
+        "near_limits": near,
+        "warnings": warnings,
+    }
