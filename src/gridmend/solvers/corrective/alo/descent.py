@@ -16,7 +16,9 @@ from gridmend.solvers.corrective.alo.injections import NO_MOVE_MW
 from gridmend.solvers.corrective.alo.multipliers import LocalModel
 
 #: The paper's ε₁ in MW², and its ε₂.
-SMALL_OBJECTIVE, _SMALL_GAIN = 1e-6, 1e-2
+_SMALL_OBJECTIVE, _SMALL_GAIN = 1e-6, 1e-2
+#: The least threshold. A multiplier below it is rounding error.
+NOISE = 1e-6
 _MOST_STEPS = 60
 
 
@@ -28,28 +30,46 @@ class Step:
     objective: float
 
 
-def descend(model: LocalModel, paired: bool = False) -> Iterator[Step]:
-    """If `paired`, the changes of every step sum to zero."""
+@dataclass(frozen=True)
+class Manner:
+    #: A control rests while its multiplier is below this share of the largest at the overloads' ends.
+    threshold: float = 0.0
+    #: The changes of every step sum to zero.
+    paired: bool = False
+    #: Fletcher and Reeves's directions, for as long as the same bounds and branches are in play.
+    conjugate: bool = False
+
+
+def descend(model: LocalModel, manner: Manner) -> Iterator[Step]:
     overloads, down, up = model.gradient.overloads, model.levers.down_mw, model.levers.up_mw
     above, objective = overloads.flow_mw - overloads.target_mw, overloads.objective
+    last, last_steepness = np.zeros(len(up)), np.inf
     for _ in range(_MOST_STEPS):
-        multipliers = model.multipliers(np.maximum(above, 0.0))
-        direction = project(-multipliers, down > NO_MOVE_MW, up > NO_MOVE_MW, paired)
-        size = np.abs(direction)
-        if size.max(initial=0.0) <= 1e-6 * math.sqrt(objective):
+        multipliers, strongest = model.multipliers(np.maximum(above, 0.0))
+        direction = project(-multipliers, down > NO_MOVE_MW, up > NO_MOVE_MW, manner.paired)
+        weak = np.abs(direction) <= max(manner.threshold, NOISE) * strongest
+        if weak.all():
             return
-        reach = np.where(direction > 0, up, down) / np.maximum(size, 1e-200) + np.where(size > 0, 0, np.inf)
+        if not manner.paired:
+            direction[weak] = 0.0
+        steepness = float(direction @ direction)
+        direction += steepness / last_steepness * last
+        size = np.abs(direction)
+        reach = np.divide(
+            np.where(direction > 0, up, down), size, out=np.full(len(up), np.inf), where=size > 0
+        )
         longest, rate = float(reach.min()), model.flow_change(direction)
         length = step_length(above, rate, longest)
-        change, above, before = length * direction, above + length * rate, objective
+        change, was_over, above, before = length * direction, above > 0, above + length * rate, objective
         down, up, excess = down + change, up - change, np.maximum(above, 0.0)
         objective = float(excess @ excess)
         yield Step(change, reach <= length * (1 + 1e-9), overloads.target_mw + above, objective)
         # A step that a bound cut short says nothing of what the other controls can still gain.
-        if objective <= SMALL_OBJECTIVE or (
-            length < longest and before - objective <= _SMALL_GAIN * objective
-        ):
+        stalled = length < longest and before - objective <= _SMALL_GAIN * objective
+        if objective <= _SMALL_OBJECTIVE or (stalled and (last_steepness < np.inf or not manner.conjugate)):
             return
+        goes_on = manner.conjugate and length < longest and np.array_equal(was_over, above > 0)
+        last, last_steepness = direction, steepness if goes_on else np.inf
 
 
 def project(direction: Floats, can_fall: Bools, can_rise: Bools, paired: bool) -> Floats:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridmend.solvers.arrays import Ints
+from gridmend.solvers.corrective.alo.descent import NOISE
 from gridmend.solvers.corrective.alo.injections import Injections
 from gridmend.solvers.corrective.alo.multipliers import Gradient
 from gridmend.solvers.corrective.alo.region import Tiers, fed_from
@@ -18,8 +19,6 @@ from gridmend.solvers.corrective.problem import Point
 
 RESCHEDULING, AT_RECEIVING_END, AT_FED_BUSES = 1, 2, 3
 _WEAK_TIERS = 2
-#: Of the multipliers at the overloads' ends. Less than this is rounding error.
-_NOISE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,24 +31,28 @@ class Ladder:
     tiers: Tiers
 
     def has(self, strategy: int) -> bool:
-        """False once the tiers have run out."""
-        return strategy <= AT_FED_BUSES + 1 or len(self.tiers.at(strategy - 2)) > 0
+        """False once the tiers have run out, or hold all the controls of a plan that may have no more."""
+        if strategy <= AT_FED_BUSES + 1:
+            return True
+        in_plan, searched = list(self.point.setting), self.tiers.up_to(strategy - 3)
+        is_full = len(in_plan) >= self.injections.problem.options.max_actions
+        if is_full and np.isin(self.injections.bus_idx[in_plan], searched).all():
+            return False
+        return len(self.tiers.at(strategy - 2)) > 0
 
     def controls(self, strategy: int, threshold: float) -> Ints:
         injections, overloads = self.injections, self.gradient.overloads
-        strongest = float(np.abs(self.gradient.at(overloads.ends)).max())
+        least = max(threshold, NOISE) * float(np.abs(self.gradient.at(overloads.ends)).max())
         if strategy == RESCHEDULING:
-            return self._effective_units(max(threshold, _NOISE) * strongest)
+            return self._effective_units(least)
         if strategy > AT_FED_BUSES:
             found = injections.at(self.tiers.up_to(strategy - 2))
         else:
             buses = np.unique(overloads.receiving_idx[overloads.excess_mw > 0])
             if strategy == AT_FED_BUSES:
                 buses = np.intersect1d(fed_from(self.point.solution, buses), self.tiers.up_to(1))
-            found, threshold = injections.at(buses, injections.is_load), 0.0
-        return found[
-            np.abs(self.gradient.at(injections.bus_idx[found])) >= max(threshold, _NOISE) * strongest
-        ]
+            found = injections.at(buses, injections.is_load)
+        return found[np.abs(self.gradient.at(injections.bus_idx[found])) >= least]
 
     def _effective_units(self, least: float) -> Ints:
         """The search ends when two tiers in a row have only weak units. Tiers without units do not count."""

@@ -35,6 +35,17 @@ class Gradient:
         own = self.angles.paths.back(self._forward, self.angles.row[bus_idx])
         return own - self._of_sharing[self.island_of_bus[bus_idx]]
 
+    def of_each_overload(self, bus_idx: Ints) -> Floats:
+        """(overloads, buses): the change of flow for one MW injected."""
+        paths, rows, ends = self.angles.paths, self.angles.row[bus_idx], self.end_rows.reshape(2, -1).T.copy()
+        pulls = self.overloads.susceptance[:, None] * np.array([1.0, -1.0])
+        own = np.array(
+            [paths.back(paths.forward(*entries), rows) for entries in zip(ends, pulls, strict=True)]
+        )
+        return np.asarray(
+            own - self.shared_flow[:, None] * (self.island[:, None] == self.island_of_bus[bus_idx])
+        )
+
     def forward(self, excess_mw: Floats) -> Forward:
         """The fast forward substitution of ∂f/∂θ."""
         pull = 2 * excess_mw * self.overloads.susceptance
@@ -54,15 +65,18 @@ class LocalModel:
     def __init__(self, gradient: Gradient, levers: Levers) -> None:
         self.gradient, self.levers, self._paths = gradient, levers, gradient.angles.paths
         self._rows, self._island = gradient.angles.row[levers.bus_idx], gradient.island_of_bus[levers.bus_idx]
+        self._rows_and_ends = np.concatenate([self._rows, gradient.end_rows])
+        self._their_islands = np.concatenate([self._island, gradient.island, gradient.island])
         self._still_sharing = np.maximum(1 - gradient.by_island(self._island, levers.share), 1e-9)
 
-    def multipliers(self, excess_mw: Floats) -> Floats:
-        """∂f/∂P for each control, where the flows are this far above their targets."""
-        g = self.gradient
-        own = self._paths.back(g.forward(excess_mw), self._rows)
+    def multipliers(self, excess_mw: Floats) -> tuple[Floats, float]:
+        """∂f/∂P for each control, and the largest at the overloads' ends, with these flows over target."""
+        g, count = self.gradient, len(self._rows)
+        own = self._paths.back(g.forward(excess_mw), self._rows_and_ends)
         of_all = g.by_island(g.island, 2 * excess_mw * g.shared_flow)
-        of_rest = (of_all - g.by_island(self._island, own * self.levers.share)) / self._still_sharing
-        return own - of_rest[self._island]
+        of_rest = (of_all - g.by_island(self._island, own[:count] * self.levers.share)) / self._still_sharing
+        own -= of_rest[self._their_islands]
+        return own[:count], float(np.abs(own[count:]).max())
 
     def flow_change(self, change_mw: Floats) -> Floats:
         g = self.gradient

@@ -9,12 +9,12 @@ from gridmend.solvers.errors import Fault, InputError
 class AloOptions:
     #: An overloaded branch is steered to this share of its limit. From 0.5 to 1.
     safety_factor: float = 0.998
-    #: A control counts if its multiplier is this share of the largest at the overloads' ends. 0 to 1.
+    #: A unit counts if its multiplier is this share of the largest at the overloads' ends. From 0 to 1.
     threshold: float = 0.1
     #: Plain local optimisation: a region of this many tiers, with every bus outside it a slack bus.
     fixed_tiers: int | None = None
-    #: If the paper's rules shed load or leave a violation, run again with rules that spare actions.
-    retry: bool = True
+    #: After the run by the paper's rules, make a second one that spares actions.
+    sparing: bool = True
 
     def __post_init__(self) -> None:
         checks = (

@@ -3,14 +3,13 @@
 import numpy as np
 
 from gridmend.solvers.arrays import Floats, Ints
-from gridmend.solvers.corrective.alo.admission import admit
-from gridmend.solvers.corrective.alo.descent import Step, descend
+from gridmend.solvers.corrective.alo.admission import admit_all, admit_few
+from gridmend.solvers.corrective.alo.descent import Manner, Step, descend
 from gridmend.solvers.corrective.alo.factors import Angles, within_region
 from gridmend.solvers.corrective.alo.injections import Injections, Levers
 from gridmend.solvers.corrective.alo.ladder import AT_FED_BUSES, RESCHEDULING, Ladder
 from gridmend.solvers.corrective.alo.multipliers import Gradient, LocalModel
-from gridmend.solvers.corrective.alo.options import AloOptions
-from gridmend.solvers.corrective.alo.overloads import Overloads, read_overloads
+from gridmend.solvers.corrective.alo.overloads import Overloads, carries_mw, read_overloads
 from gridmend.solvers.corrective.alo.record import Record
 from gridmend.solvers.corrective.alo.region import Tiers
 from gridmend.solvers.corrective.alo.slack import relieve_slack, slack_violation_mw
@@ -22,15 +21,22 @@ from gridmend.solvers.powerflow.limits import FLOW_TOLERANCE
 _MOST_POWER_FLOWS, _MOST_REPEATS = 40, 8
 #: A descent is worth a power flow, and a strategy a repeat, if it leaves at most this share of f.
 _WORTH_TRYING, _WORTH_REPEATING = 0.99, 0.8
-#: Sparing rules accept this much weaker controls, as they take the ablest first anyway.
-_SPARING_THRESHOLD = 0.1
+#: Of the threshold, for every strategy but the first, and for sparing rules throughout.
+_LENIENT = 0.1
+#: Part of a step is taken back if it leaves every overload this share of its rating below its target.
+_OVERSHOOT = 0.002
 
 
 class Run:
     """One pass from the state after the outages. `best` is the point that leaves least."""
 
-    def __init__(self, problem: Problem, angles: Angles, options: AloOptions, rules: AloRules) -> None:
-        self.problem, self.options, self._angles, self._sparing = problem, options, angles, rules == "sparing"
+    def __init__(self, problem: Problem, angles: Angles, rules: AloRules) -> None:
+        self.problem, self.options, self._angles, self._sparing = (
+            problem,
+            problem.options.alo,
+            angles,
+            rules == "sparing",
+        )
         self.injections, self._circuit = Injections(problem), problem.start.equations.circuit
         self.record, self._susceptances = Record(self.injections, rules), branch_susceptances(self._circuit)
         self.point = self.best = problem.origin
@@ -85,16 +91,9 @@ class Run:
 
     def _iterate(self, strategy: int, purpose: AloPurpose, branch_idx: Ints) -> bool:
         """One descent and its power flow. True if the same strategy should have another turn."""
-        ladder = self.ladder(branch_idx)
-        overloads, steps = ladder.gradient.overloads, []
-        threshold = self.options.threshold * (_SPARING_THRESHOLD if self._sparing else 1.0)
-        chosen = np.empty(0, np.int64)
-        if overloads.objective > 0:
-            chosen = admit(ladder, ladder.controls(strategy, threshold), self._sparing)
-        levers = self.injections.levers(self.point, chosen)
-        for step in descend(LocalModel(ladder.gradient, levers), self.problem.options.balance == "paired"):
-            self.problem.clock.left()
-            steps.append(step)
+        ladder, earlier = self.ladder(branch_idx), self.point
+        overloads = ladder.gradient.overloads
+        levers, steps = self._descend(ladder, strategy)
         if not steps or steps[-1].objective > _WORTH_TRYING * overloads.objective:
             self.record.region(ladder.tiers, overloads.ends)
             if strategy <= AT_FED_BUSES:
@@ -105,10 +104,44 @@ class Run:
         self.record.iteration(strategy, purpose, overloads, levers, steps)
         if not self._apply(levers, steps, branch_idx):
             return True
+        if not len(self._overloaded()):
+            self._take_back_overshoot(strategy, earlier, levers)
         gained = self._read(branch_idx).objective <= _WORTH_REPEATING * overloads.objective
         promised = bool((steps[-1].flow_mw <= overloads.limit_mw + 1e-3).all())
-        several = len(branch_idx) > 1
-        return gained and (promised or several or self._sparing)
+        # With several overloads, controls that did nothing for them all may help with those that are left.
+        return gained and (promised or len(branch_idx) > 1 or self._sparing)
+
+    def _descend(self, ladder: Ladder, strategy: int) -> tuple[Levers, list[Step]]:
+        is_strict = strategy == RESCHEDULING and not self._sparing
+        threshold = self.options.threshold * (1.0 if is_strict else _LENIENT)
+        manner = Manner(threshold, self.problem.options.balance == "paired", conjugate=self._sparing)
+        chosen, steps = np.empty(0, np.int64), []
+        if ladder.gradient.overloads.objective > 0:
+            admit = admit_few if self._sparing else admit_all
+            chosen = admit(ladder, ladder.controls(strategy, threshold), manner)
+        levers = self.injections.levers(self.point, chosen)
+        for step in descend(LocalModel(ladder.gradient, levers), manner):
+            self.problem.clock.left()
+            steps.append(step)
+        return levers, steps
+
+    def _take_back_overshoot(self, strategy: int, earlier: Point, levers: Levers) -> None:
+        """Mvar often fall with the MW, which the model does not know. Interpolate between the power flows."""
+        aim, branch_idx = self.options.safety_factor - 1, self._watched
+        was = earlier.excess[branch_idx]
+        for _ in range(2):
+            now = self.point.excess[branch_idx]
+            if now.max() > aim - _OVERSHOOT or not (over := was > aim).any():
+                return
+            moved = self.injections.levers(self.point, levers.controls)
+            done = (moved.value - levers.value) * self.injections.table.supplies_mw[levers.controls]
+            needless = ((aim - now[over]) / (was[over] - now[over])).min()
+            self._move(
+                strategy,
+                "overshoot",
+                moved,
+                -needless * done * np.isin(levers.controls, list(self.point.setting)),
+            )
 
     def _remove_new_overloads(self, strategy: int, new: Ints) -> None:
         """Descend on these alone, and then bar the controls that did it from going back."""
@@ -116,28 +149,29 @@ class Run:
         for _ in range(_MOST_REPEATS):
             if not self._iterate(strategy, "new_overloads", new) or (self.point.excess[new] <= 0).all():
                 break
-        controls = np.array(sorted(self.point.setting), np.int64)
-        were = self.injections.levers(earlier, controls).value
-        for control, was in zip(controls.tolist(), were.tolist(), strict=True):
-            if (value := self.point.setting[control]) != was:
-                self.injections.bar(control, value, upwards=value < was)
+        self._hold(self.injections.levers(earlier, np.array(sorted(self.point.setting), np.int64)))
 
     def _check_slack(self, strategy: int) -> bool:
         """False if no control can help."""
         levers, change = relieve_slack(self.injections, self.point, self._sparing)
-        if not len(change):
-            return False
-        ladder = self.ladder(self._watched)
-        overloads, at_bound = ladder.gradient.overloads, np.abs(change) >= levers.room_against(-change)
-        flow_mw = overloads.flow_mw + LocalModel(ladder.gradient, levers).flow_change(change)
-        steps = [Step(change, at_bound, flow_mw, 0.0)]
-        self.record.iteration(strategy, "slack", overloads, levers, steps)
-        self._apply(levers, steps, self._watched)
-        # Going back would break the slack's limit again.
-        for control, was in zip(levers.controls.tolist(), levers.value.tolist(), strict=True):
+        if len(change):
+            self._move(strategy, "slack", levers, change)
+            self._hold(levers)
+        return len(change) > 0
+
+    def _hold(self, earlier: Levers) -> None:
+        """Bar each of these controls from going back towards its earlier value."""
+        for control, was in zip(earlier.controls.tolist(), earlier.value.tolist(), strict=True):
             if (value := self.point.setting.get(control, was)) != was:
                 self.injections.bar(control, value, upwards=value < was)
-        return True
+
+    def _move(self, strategy: int, purpose: AloPurpose, levers: Levers, change_mw: Floats) -> None:
+        """An outer iteration whose moves need no descent."""
+        gradient = self.ladder(self._watched).gradient
+        flow_mw = gradient.overloads.flow_mw + LocalModel(gradient, levers).flow_change(change_mw)
+        steps = [Step(change_mw, np.abs(change_mw) >= levers.room_against(-change_mw), flow_mw, 0.0)]
+        self.record.iteration(strategy, purpose, gradient.overloads, levers, steps)
+        self._apply(levers, steps, self._watched)
 
     def _apply(self, levers: Levers, steps: list[Step], branch_idx: Ints) -> bool:
         """Step 11. Without a power flow, set the controls back, last first, until there is one.
@@ -174,7 +208,8 @@ class Run:
         excess = self.point.excess[: len(self._susceptances)]
         over = excess > USABLE_TOLERANCE * FLOW_TOLERANCE
         over[self._watched] = excess[self._watched] > max(self.options.safety_factor - 0.9999, 0.0)
-        return np.flatnonzero(over)
+        found = np.flatnonzero(over)
+        return found[carries_mw(self.problem.limits, self.point, found)]
 
     def _read(self, branch_idx: Ints) -> Overloads:
         limits, factor = self.problem.limits, self.options.safety_factor

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridmend.solvers.arrays import Floats, Ints
+from gridmend.solvers.arrays import Bools, Floats, Ints
 from gridmend.solvers.corrective.problem import Point
 from gridmend.solvers.powerflow.limits import Limits
 
 #: On a branch that carries mostly Mvar the tangent to its rating asks for far too many MW.
 _LEAST_POWER_FACTOR = 0.4
+#: Below this power factor a branch's overload is a matter for the voltage controls.
+_REACTIVE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,11 @@ class Overloads:
     @property
     def objective(self) -> float:
         return float(self.excess_mw @ self.excess_mw)
+
+
+def carries_mw(limits: Limits, point: Point, branch_idx: Ints) -> Bools:
+    flow = point.solution.flow_pu[branch_idx]
+    return np.asarray(limits.on_mw | (np.abs(flow.real).max(axis=1) > _REACTIVE * np.abs(flow).max(axis=1)))
 
 
 def read_overloads(

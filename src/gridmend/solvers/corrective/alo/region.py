@@ -35,6 +35,10 @@ class Tiers:
             found.append(self.at(len(found)))
         return np.concatenate(found)
 
+    def everything(self) -> Ints:
+        """Nearest first."""
+        return self.up_to(len(self.of_bus))
+
 
 def spans(start: np.ndarray, rows: Ints) -> Ints:
     """The positions of these rows' entries in a compressed table."""

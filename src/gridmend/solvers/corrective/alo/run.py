@@ -1,23 +1,42 @@
 """Adaptive local optimisation as one of a study's searches."""
 
 from gridmend.solvers.corrective.alo.factors import Angles, b_prime_after
-from gridmend.solvers.corrective.alo.options import AloOptions
 from gridmend.solvers.corrective.alo.outer import Run
 from gridmend.solvers.corrective.alo.trace import AloRules, AloTrace
+from gridmend.solvers.corrective.growth import grow, whole_model
 from gridmend.solvers.corrective.search import Search
-from gridmend.solvers.corrective.sizing import Sized
+from gridmend.solvers.corrective.sizing import Sized, size
 
 
 def alo(search: Search) -> None:
-    problem, trace = search.problem, AloTrace(runs=[])
-    options = getattr(problem.options, "alo", AloOptions())
-    search.alo = trace  # type: ignore[assignment]
+    """Offers each run's plan if it clears; failing all, the plan that leaves least."""
+    problem, options, closest = search.problem, search.problem.options.alo, search.problem.origin
+    search.alo = trace = AloTrace(runs=[])
     angles = Angles(b_prime_after(search.situation.base, problem.start.equations.circuit))
-    every_rules: tuple[AloRules, ...] = ("paper", "sparing") if options.retry else ("paper",)
+    every_rules: tuple[AloRules, ...] = ("paper", "sparing") if options.sparing else ("paper",)
     for rules in every_rules:
-        run = Run(problem, angles, options, rules)
+        run = Run(problem, angles, rules)
         trace["runs"].append(run.record.run)
         run.go()
-        plan = search.offer(Sized(run.best))
-        if run.record.run["end"] == "no_overloads" or (plan and plan["clears"] and not plan["shed_mw"]):
+        if run.record.run["end"] == "no_overloads":
             return
+        found = Sized(run.best)
+        if not run.best.clears and run.record.run["end"] == "relieved" and (repaired := _repair(search, run)):
+            found, run.record.run["voltages_repaired"] = repaired, True
+        closest = min(closest, found.point, key=lambda point: point.violation)
+        plan = search.offer(found) if found.point.clears else None
+        if plan and plan["clears"] and len(plan["actions"]) == 1 and not plan["shed_mw"]:
+            return
+    if not search.clearing():
+        search.offer(Sized(closest))
+
+
+def _repair(search: Search, run: Run) -> Sized | None:
+    """The descent knows no voltages. Add other controls to its plan, and size them all, until it clears."""
+    problem, start = search.problem, Sized(run.point)
+    others = problem.controls.supplies_mw == 0
+    if len(start.controls) >= search.most or not others.any():
+        start = size(problem, run.point.setting, start) or start
+    if start.point.clears:
+        return start
+    return next((s for s in grow(whole_model(problem, start), others, search.most) if s.point.clears), None)

@@ -1,7 +1,8 @@
 """The slack check (step 12): bring the balancing units back within their limits.
 
 A shortfall is shed at the reference bus and the buses that it feeds, as in the paper. What is left
-of it, and any surplus, goes to the nearest units; and then to the nearest loads.
+of it, and any surplus, goes to the nearest units; and then to the nearest loads. Controls that
+are relieving an overload the other way come last.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from gridmend.solvers.arrays import Floats
 from gridmend.solvers.corrective.alo.admission import Budget
 from gridmend.solvers.corrective.alo.injections import NO_MOVE_MW, Injections, Levers
 from gridmend.solvers.corrective.alo.region import Tiers, fed_from
-from gridmend.solvers.corrective.problem import Point
+from gridmend.solvers.corrective.problem import ROOM_WEIGHT, Point
 
 #: A little more than the violation, for the change in losses.
 _EXTRA = 1.02
@@ -22,7 +23,7 @@ def slack_violation_mw(injections: Injections, point: Point) -> Floats:
     rows = slice(len(problem.limits), -2)
     excess = point.excess[rows] * (point.excess[rows] > problem.tolerance[rows])
     short, over = excess.reshape(2, -1)
-    return np.asarray((short - over) * problem.start.network.base_mva)
+    return np.asarray((short - over) / ROOM_WEIGHT * problem.start.network.base_mva)
 
 
 def relieve_slack(injections: Injections, point: Point, units_first: bool) -> tuple[Levers, Floats]:
@@ -31,24 +32,26 @@ def relieve_slack(injections: Injections, point: Point, units_first: bool) -> tu
     island = int(np.abs(wanted).argmax())
     reference = solution.islands.reference_bus_idx[island : island + 1]
     tiers = Tiers(solution.equations.circuit, reference)
-    levers = injections.levers(point, injections.at(tiers.up_to(len(tiers.of_bus))))
-    is_short, is_load = wanted[island] > 0, injections.is_load[levers.controls]
+    levers = injections.levers(point, injections.at(tiers.everything()))
+    sign, table = np.sign(wanted[island]), injections.table
+    is_load, in_plan = injections.is_load[levers.controls], np.isin(levers.controls, list(point.setting))
     # A unit that still shares is part of the slack, and a paired plan may not change its sum.
-    sharing = ~is_load
-    sharing[sharing] = (
-        solution.equations.balancing.weight[injections.table.element_idx[levers.controls[sharing]]] > 0
+    able = is_load.copy()
+    able[~is_load] = solution.equations.balancing.weight[table.element_idx[levers.controls[~is_load]]] == 0
+    room = (
+        (levers.up_mw if sign > 0 else levers.down_mw)
+        * able
+        * (injections.problem.options.balance != "paired")
     )
-    room = (levers.up_mw if is_short else levers.down_mw) * ~sharing
-    room *= injections.problem.options.balance != "paired"
-    fed = np.isin(levers.bus_idx, np.r_[reference, fed_from(solution, reference)])
-    turn = np.where(is_load, np.where(fed & (not units_first), 0, 2) * is_short, 1)
+
     left, change, budget = _EXTRA * abs(wanted[island]), np.zeros(len(room)), Budget(injections, point)
-    too_small = (
-        (turn > 0) & (room * max(budget.actions, 1) < left) & ~np.isin(levers.controls, list(point.setting))
-    )
-    for k in np.lexsort((too_small, turn)).tolist():
+    fed = np.isin(levers.bus_idx, np.r_[reference, fed_from(solution, reference)])
+    turn = np.where(is_load, np.where(fed & (not units_first), 0, 2), 1)
+    undoes = sign * table.supplies_mw[levers.controls] * (levers.value - table.origin[levers.controls]) < 0
+    too_small = ~in_plan & (room * budget.actions < left)
+    for k in np.lexsort((turn, too_small, undoes & in_plan)).tolist():
         if left > NO_MOVE_MW and room[k] > NO_MOVE_MW and budget.take(levers, k):
             change[k] = min(room[k], left)
             left -= change[k]
     moved = np.flatnonzero(change)
-    return injections.levers(point, levers.controls[moved]), change[moved] * (1 if is_short else -1)
+    return injections.levers(point, levers.controls[moved]), sign * change[moved]

@@ -5,7 +5,7 @@ from typing import Literal
 from typing_extensions import TypedDict
 
 AloRules = Literal["paper", "sparing"]
-AloPurpose = Literal["overloads", "new_overloads", "slack"]
+AloPurpose = Literal["overloads", "new_overloads", "overshoot", "slack"]
 AloEnd = Literal["no_overloads", "relieved", "out_of_controls", "out_of_iterations", "deadline"]
 
 
@@ -68,7 +68,7 @@ class AloRun(TypedDict):
     work_region: list[AloBus]
     #: How many buses the search for controls visited.
     buses_searched: int
-    #: Voltage violations were left, and the search of the other methods added to the plan.
+    #: Voltage or Mvar violations were left, and the search of the other methods finished the plan.
     voltages_repaired: bool
 
 
