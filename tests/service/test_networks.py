@@ -175,3 +175,11 @@ def test_a_retried_upload_or_snapshot_is_stored_once(client):
     snapshot_id = twice(url, json={})
     assert [item["id"] for item in client.get(url).json()["items"]] == [snapshot_id]
     assert client.post(url, json={"loads": []}, headers={"Idempotency-Key": "upload 7"}).status_code == 409
+
+
+def test_a_contingency_list_is_turned_into_ids_and_a_miss_is_named(client, network_id):
+    url, listed = f"/v1/networks/{network_id}/contingencies", "CONTINGENCY 'TIE'\n{}\nEND\nEND\n"
+    answer = client.post(url, content=listed.format("OPEN LINE FROM BUS 26 TO BUS 30 CIRCUIT 1"))
+    assert answer.json() == {"contingencies": [{"name": "TIE", "outages": ["branch-38"]}]}
+    answer = client.post(url, content=listed.format("OPEN LINE FROM BUS 26 TO BUS 99 CIRCUIT 1"))
+    assert (answer.status_code, answer.json()["errors"][0]["line"]) == (422, 2)

@@ -22,6 +22,7 @@ from gridmend.service.store.scripts import AsyncOperations
 from gridmend.service.store.states import State
 from gridmend.solvers.formats.read import read_network
 from gridmend.solvers.formats.snapshots import read_snapshot
+from gridmend.solvers.network.consistency import inner_buses
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.snapshot import apply_snapshot, snapshot_to_arrays
 
@@ -31,20 +32,25 @@ Document = dict[str, Any]
 _SOLVE_WAIT_S = 60.0
 _ASK_AGAIN_S = 5.0
 _CLOCK_SKEW_S = 60.0
+_UNSOLVED = {
+    "losses_mw": None,
+    "warnings": ["No worker has solved this network yet, so its losses are unknown"],
+}
 
 
 def network_document(row: list[Any]) -> Document:
     """From a row of `read_network` or `list_networks`."""
     info, solved, newest = (value and orjson.loads(value) for value in row)
-    if not solved:
-        info["warnings"].append("No worker has solved this network yet, so its losses are unknown")
-    elif solved["failure"]:
-        info["warnings"].append(f"The file's own state has no power flow: {solved['failure']}")
-    return info | {"losses_mw": solved and solved["losses_mw"], "newest_snapshot": newest}
+    solved = solved or _UNSOLVED
+    return info | solved | {"warnings": info["warnings"] + solved["warnings"], "newest_snapshot": newest}
 
 
 class Networks:
-    def __init__(self, operations: AsyncOperations, notices: Notices, settings: ApiSettings) -> None:
+    def __init__(
+        self, operations: AsyncOperations, notices: Notices, settings: ApiSettings, has_workers: bool
+    ) -> None:
+        """With `has_workers`, this server started some, so one that is not there yet will come."""
+        self._has_workers = has_workers
         self._operations, self._notices, self._settings = operations, notices, settings
         self._recent = Recent[Network]()
         # Apart from the default threads, so that a large file never delays a study's validation.
@@ -91,7 +97,7 @@ class Networks:
             "name": name or network.name,
             "format": loaded.format,
             "created_at": datetime.now(UTC),
-            "buses": len(network.buses),
+            "buses": int((~inner_buses(network)).sum()),
             "branches": len(network.branches),
             "generators": len(network.generators),
             "load_mw": round(float(network.loads.p_mw[_served(network)].sum()), 6),
@@ -114,7 +120,7 @@ class Networks:
                 if not row or row[1]:
                     return
                 await self._operations("prepare", prepare_message(keys.PREPARE_QUEUE, network_id, None))
-                if not await self._operations("living"):
+                if not (self._has_workers or await self._operations("living")):
                     return
                 while (notice := await inbox.next(_ASK_AGAIN_S)) and notice.get("status") == "stored":
                     pass

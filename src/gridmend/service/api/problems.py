@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import logging
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Any
@@ -10,14 +9,13 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 from typing_extensions import TypedDict
 
 from gridmend.service.errors import Conflict, NotFound, QueueFull, Unavailable
 from gridmend.service.kinds.fields import faults_of
 from gridmend.service.store.connection import OUTAGES
 from gridmend.solvers.errors import Fault, InputError
-
-log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
@@ -76,6 +74,8 @@ async def _answer(request: Request, error: Exception) -> Response:
         return problem(503, str(error), headers=RETRY_SOON)
     if isinstance(error, OUTAGES):
         return problem(503, "Redis is unavailable", headers=RETRY_SOON)
+    if isinstance(error, ClientDisconnect):
+        return problem(400, "the connection closed before the body was complete")
     if isinstance(error, HTTPException):
         return problem(error.status_code, error.detail, headers=error.headers)
     return problem(500, "the server failed; its log has the cause")
@@ -94,5 +94,5 @@ def _as_input_error(error: RequestValidationError) -> InputError:
 
 def answer_errors_with_problems(app: FastAPI) -> None:
     expected = (RequestValidationError, InputError, NotFound, Conflict, QueueFull, Unavailable, HTTPException)
-    for kind in (*expected, *OUTAGES, Exception):
+    for kind in (*expected, *OUTAGES, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _answer)

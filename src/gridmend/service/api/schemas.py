@@ -9,7 +9,7 @@ from typing import Any, Literal, cast
 from pydantic import BaseModel, Field, create_model
 
 from gridmend.service.inquiry import SnapshotUsed
-from gridmend.service.kinds import KINDS
+from gridmend.service.kinds import PUBLIC_KINDS
 from gridmend.service.kinds.fields import CatalogueBody
 from gridmend.service.kinds.kind import Kind
 
@@ -106,7 +106,6 @@ class Contingency(BaseModel):
 
 class Contingencies(BaseModel):
     contingencies: list[Contingency]
-    warnings: list[str]
 
 
 class Health(BaseModel):
@@ -132,5 +131,5 @@ def _study_of(kind: Kind[Any]) -> Any:
     )
 
 
-STUDY_OF_KIND = {name: _study_of(kind) for name, kind in KINDS.items()}
+STUDY_OF_KIND = {name: _study_of(kind) for name, kind in PUBLIC_KINDS.items()}
 AnyStudy: Any = reduce(operator.or_, STUDY_OF_KIND.values())

@@ -27,7 +27,7 @@ class Service:
         self.operations = AsyncOperations(address.async_client())
         self.notices = Notices(self.operations.client)
         self.warden = Warden(self.operations, self.notices, settings)
-        self.networks = Networks(self.operations, self.notices, settings)
+        self.networks = Networks(self.operations, self.notices, settings, own_workers > 0)
         self.studies = Studies(self.operations, self.networks, self.warden, settings)
         #: At first, every worker that was started with this process; once they are up, any one.
         self._workers_needed = max(own_workers, 1)

@@ -126,6 +126,7 @@ class Studies:
             *(study_id, digest, kind.name, network_id, state.snapshot_id or "", encode(head), sent),
             *(state.catalogue or "", round(request.deadline_s * 1e3), self._settings.max_queue, queue),
             study_message(queue, study_id, LEAD, request.deadline_s),
+            int(kind.internal),
         )
         raise_if_missing(reply, network_id, state.snapshot_id)
         raise_if_key_reused(reply)
@@ -134,7 +135,8 @@ class Studies:
         if reply == b"accepted":
             self._warden.adopt(study_id, request.deadline_s)
             audit = {name: value for name, value in head.items() if name != "id"}
-            log.info("study accepted", extra={"study": study_id, **audit, "request": orjson.loads(sent)})
+            audit |= {"study": study_id, "request": orjson.loads(sent)}
+            log.log(logging.DEBUG if kind.internal else logging.INFO, "study accepted", extra=audit)
         return reply == b"accepted"
 
     async def _fingerprint(self, study_id: str) -> Any:

@@ -11,7 +11,7 @@ from gridmend.service.logs import start_logging
 from gridmend.service.settings import ApiSettings, WorkerSettings
 
 _NETWORK = "ieee118.json"
-_REQUEST = {"outages": ["branch-104"]}
+_REQUEST = {"outages": ["branch-38"]}
 
 
 def demo(

@@ -17,7 +17,7 @@ _OUTCOMES = {
 def print_study(result: StudyResult) -> None:
     _print_situation(result)
     for plan in result["plans"]:
-        _print_plan(f"Plan {plan['rank']}", plan)
+        print_plan(f"Plan {plan['rank']}", plan)
     if len(result["curve"]) > 1:
         say()
         say(f"The best plan for each number of actions (objective: {result['objective']})", "bold")
@@ -36,7 +36,7 @@ def print_study(result: StudyResult) -> None:
 
 def print_check(result: CheckResult) -> None:
     _print_situation(result)
-    _print_plan("Your plan", result["plan"])
+    print_plan("Your plan", result["plan"])
     print_warnings(result["warnings"])
 
 
@@ -51,10 +51,10 @@ def _print_situation(result: Any) -> None:
     if result["violations"]:
         say()
         say(f"{counted(len(result['violations']), 'violation')} before any action", "bold red")
-        _print_violations(result["violations"])
+        print_violations(result["violations"])
 
 
-def _print_violations(violations: list[Violation]) -> None:
+def print_violations(violations: list[Violation]) -> None:
     timed = any(v["allowed_s"] is not None for v in violations)
     rows = (
         [label(v), v["kind"], amount(v["value"], v["unit"]), amount(v["limit"], v["unit"])]
@@ -66,7 +66,7 @@ def _print_violations(violations: list[Violation]) -> None:
     )
 
 
-def _print_plan(title: str, plan: Plan) -> None:
+def print_plan(title: str, plan: Plan) -> None:
     facts = [
         "clears" if plan["clears"] else "does NOT clear",
         counted(len(plan["actions"]), "action"),
@@ -83,7 +83,7 @@ def _print_plan(title: str, plan: Plan) -> None:
         say("A step on the way leaves the grid worse than it began.", "yellow")
     if plan["violations"]:
         say("These limits stay broken:", "red")
-        _print_violations(plan["violations"])
+        print_violations(plan["violations"])
     for control in plan["exhausted"]:
         say(f"Ran out: {control['kind']} of {label(control)}: {control['reason']}")
 

@@ -1,19 +1,25 @@
 """`gridmend solve`."""
 
-from typing import Annotated
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from gridmend.service.cli import flags
-from gridmend.service.cli.exits import OF_OUTCOME
+from gridmend.service.cli.exits import OF_OUTCOME, Exit
 from gridmend.service.cli.flags import study_flag
 from gridmend.solvers.corrective import options
+from gridmend.solvers.errors import InputError
 
 
 def solve(
     context: typer.Context,
     file: flags.NetworkFile,
     outages: flags.Outages = None,
+    contingencies_file: Annotated[
+        Path | None, study_flag("contingencies", "Study each of a list in JSON, CSV or PSS/E .con, in turn.")
+    ] = None,
     snapshot_file: flags.SnapshotFile = None,
     as_json: flags.AsJson = False,
     export_file: flags.ExportFile = None,
@@ -51,9 +57,17 @@ def solve(
     and 3 if there is no power flow.
     """
     from gridmend.service.cli import inputs, plans, printing
+    from gridmend.solvers.formats.contingencies import read_contingencies
 
     grid = inputs.load_grid(file, snapshot_file)
     inquiry = grid.inquiry("corrective", context.params)
+    if contingencies_file:
+        if export_file:
+            raise InputError("--export writes one plan, and so cannot go with --contingencies")
+        listed = read_contingencies(
+            inputs.read_bytes(contingencies_file), grid.network, contingencies_file.name
+        )
+        raise typer.Exit(_solve_each(listed, grid.network, inquiry, processes, as_json))
     if export_file:
         inputs.format_of(export_file)
     result = inputs.run(inquiry, grid.network, processes)
@@ -62,3 +76,23 @@ def solve(
         rank = export_rank if result["plans"] else 0
         inputs.export(inquiry.kind.with_plan(grid.network, inquiry.request, result, rank), export_file)
     raise typer.Exit(OF_OUTCOME[result["outcome"]])
+
+
+def _solve_each(contingencies: Any, network: Any, inquiry: Any, processes: int | None, as_json: bool) -> Exit:
+    """Each contingency comes on top of the request's own outages. Gives the worst exit status."""
+    from gridmend.service.cli import inputs, plans, printing
+
+    worst = Exit.OK
+    for contingency in contingencies:
+        request = inquiry.request.model_copy(
+            update={"outages": [*inquiry.request.outages, *contingency.outages]}
+        )
+        result = inputs.run(dataclasses.replace(inquiry, request=request), network, processes)
+        if as_json:
+            printing.print_json({"contingency": contingency.name, **result})
+        else:
+            printing.say(f"Contingency {contingency.name}", "bold underline")
+            plans.print_study(result)
+            printing.say()
+        worst = max(worst, OF_OUTCOME[result["outcome"]])
+    return worst

@@ -40,6 +40,8 @@ class Kind(ABC, Generic[RequestT]):
     result_type: ClassVar[Any]
     #: A batch kind runs in the lane of lowest priority, apart from live contingencies.
     batch: ClassVar[bool] = False
+    #: An internal kind serves a route of its own: it is in no list, event, metric or schema.
+    internal: ClassVar[bool] = False
     #: Workers import these before they fork. Only `lead` and `part` may import them otherwise.
     solver_modules: ClassVar[tuple[str, ...]]
     #: Least time between two interim gathers, for kinds with very many parts.

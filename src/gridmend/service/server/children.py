@@ -22,6 +22,7 @@ class Child:
     #: What it gets if this process is killed.
     orphan_signal: signal.Signals = signal.SIGKILL
     keep_fds: tuple[int, ...] = ()
+    starts: int = 0
     _process: subprocess.Popen[bytes] | None = None
 
     @property
@@ -33,7 +34,7 @@ class Child:
             return
         if self._process:
             log.error("%s ended with status %s and is started again", self.name, self._process.returncode)
-        parent_pid = os.getpid()
+        parent_pid, self.starts = os.getpid(), self.starts + 1
         self._process = subprocess.Popen(
             self.command,
             env=os.environ | dict(self.environment),

@@ -23,6 +23,7 @@ from gridmend.service.store.scripts import Operations, require_format
 log = logging.getLogger(__name__)
 
 _TEND_EVERY_S = 0.5
+_MOST_FIRST_STARTS = 3
 _REDIS_STOP_S = 60.0
 #: After the API has drained, the workers have only work that will be picked up again.
 _WORKER_DRAIN_S = 1.0
@@ -123,6 +124,7 @@ async def _run(
     from gridmend.service.api.service import Service
 
     service, stop = Service(api, address, own_workers), asyncio.Event()
+    ready = asyncio.Event()
     config = uvicorn.Config(
         create_app(service),
         log_config=None,
@@ -144,6 +146,8 @@ async def _run(
             await asyncio.sleep(_TEND_EVERY_S)
             for child in children:
                 child.keep_running()
+                if child.starts > _MOST_FIRST_STARTS and not ready.is_set():
+                    raise CannotStart(f"the {child.name} process keeps ending; the log above has the cause")
             if embedded:
                 await asyncio.to_thread(embedded.flush)
 
@@ -151,6 +155,7 @@ async def _run(
         log.info("listening", extra={"url": url})
         while await service.why_not_ready():
             await asyncio.sleep(0.05)
+        ready.set()
         log.info("ready", extra={"url": url})
         if on_ready and not await on_ready(url):
             stop.set()

@@ -15,6 +15,7 @@ from gridmend.solvers.arrays import Arrays
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow import base_case
 from gridmend.solvers.powerflow.base_case import BaseCase
+from gridmend.solvers.powerflow.equations import Rules
 from gridmend.solvers.powerflow.pattern import pattern_key
 
 log = logging.getLogger(__name__)
@@ -63,10 +64,12 @@ class Cases:
 
     def record_solved(self, state: State, base: BaseCase) -> None:
         """Tell the API the losses of a network's own state, or why it has none."""
-        solved = {
-            "losses_mw": base.solution.losses_mw if base.solution else None,
-            "failure": base.failure.describe(base.network) if base.failure else None,
-        }
+        solution, warnings = base.solution, []
+        if base.failure:
+            warnings.append(f"The file's own state has no power flow: {base.failure.describe(base.network)}")
+            if solution := base.solved(Rules(distributed=False, reactive_limits=False)):
+                warnings[0] += ". Its losses are those with no limit on the units' output"
+        solved = {"losses_mw": solution.losses_mw if solution else None, "warnings": warnings}
         self._operations("set_network_field", state.network_id, "solved", encode(solved))
 
     def _network(self, state: State) -> Network:

@@ -48,7 +48,9 @@ class Host:
         self._lanes: dict[str, BaseProcess] = {}
         self._owners: set[str] = set()
         self._gone: set[str] = set()
-        self._stopping = self._connected = False
+        self._stopping = False
+        #: None before the first try.
+        self._connected: bool | None = None
 
     def run(self) -> None:
         keep_freed_memory()
@@ -111,7 +113,7 @@ class Host:
                 "heartbeat", *(orjson.dumps([*s]) for s in (self._owners, self._gone))
             )
         except OUTAGES as error:
-            if self._connected or not self._lanes:
+            if self._connected is not False:
                 log.warning("Redis is unavailable: %s", error)
             self._connected = False
             return

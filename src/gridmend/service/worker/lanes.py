@@ -32,17 +32,23 @@ log = logging.getLogger(__name__)
 
 #: The kernel then gives a new study's lead the processor at once, whatever else is running.
 _NICENESS = {"lead": 0, "part": 6, "batch": 12}
-_RECONNECT_EVERY_S = 0.25
+_LOOK_EVERY_S = 0.25
 
 
 class PromptConsumer(Consumer):
-    """Reconnects as soon as Redis is back. Celery's own pause grows to half a minute."""
+    """Celery's consumer, with two pauses shortened that would outlast a study's deadline."""
+
+    def register_with_event_loop(self, hub: Any) -> None:
+        """Celery can notice a death just before it is able to reap it, and then looks again after 5 s."""
+        super().register_with_event_loop(hub)
+        hub.call_repeatedly(_LOOK_EVERY_S, self.pool.maintain_pool)
 
     def ensure_connected(self, conn: Any) -> Any:
+        """Celery's own pause between tries grows to half a minute."""
         pauses = {
-            "interval_start": _RECONNECT_EVERY_S,
+            "interval_start": _LOOK_EVERY_S,
             "interval_step": 0,
-            "interval_max": _RECONNECT_EVERY_S,
+            "interval_max": _LOOK_EVERY_S,
         }
         conn = conn.ensure_connection(max_retries=None, callback=maybe_shutdown, **pauses)
         self.first_connection_attempt = False

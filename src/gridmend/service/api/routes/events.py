@@ -18,21 +18,28 @@ _KEEP_ALIVE_S = 5.0
 #: An event and not a comment, so that a page can see it and tell a quiet stream from a dead one.
 _KEEP_ALIVE = b"event: alive\ndata: {}\n\n"
 
+_EVENT = {"type": "object", "properties": {"event": {"type": "string"}, "data": {"type": "string"}}}
+_EVENTS: dict[int | str, dict[str, Any]] = {
+    200: {"description": "Events whose data is JSON.", "content": {"text/event-stream": {"schema": _EVENT}}}
+}
+
 router = APIRouter(prefix="/v1", tags=["events"], responses=documented(401, 403, 503))
 
 
 class EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
-    def __init__(self, events: AsyncIterator[bytes], status_code: int = 200) -> None:
-        super().__init__(events, status_code, {"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
+    def __init__(self, events: AsyncIterator[bytes]) -> None:
+        super().__init__(events, 200, {"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
 
 
 def _event(name: str, data: Any) -> bytes:
     return b"event: %s\ndata: %s\n\n" % (name.encode(), encode(data))
 
 
-@router.get("/studies/{study_id}/events", response_class=EventStream, responses=documented(404, 422))
+@router.get(
+    "/studies/{study_id}/events", response_class=StreamingResponse, responses=_EVENTS | documented(404, 422)
+)
 async def follow_study(service: ServiceDep, study_id: str) -> EventStream:
     """A `study` event with the whole study, now and at each change, and then an `end` event."""
     await service.studies.read(study_id)
@@ -54,7 +61,7 @@ async def follow_study(service: ServiceDep, study_id: str) -> EventStream:
     return EventStream(events())
 
 
-@router.get("/events", response_class=EventStream)
+@router.get("/events", response_class=StreamingResponse, responses=_EVENTS)
 async def follow_changes(service: ServiceDep) -> EventStream:
     """A `study`, `snapshot` or `network` event with the id and status of each thing that changes.
 
@@ -69,7 +76,7 @@ async def follow_changes(service: ServiceDep) -> EventStream:
             while notice is not CLOSING and service.notices.connected:
                 if notice is None:
                     yield _KEEP_ALIVE
-                elif notice["type"] != "stalled":
+                elif not notice.get("internal"):
                     yield _event(notice["type"], notice)
                 notice = await inbox.next(_KEEP_ALIVE_S)
 

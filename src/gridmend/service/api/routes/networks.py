@@ -25,6 +25,7 @@ from gridmend.service.errors import NotFound
 from gridmend.service.kinds.fields import FILE_STATE, CatalogueBody
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.corrective.request import validate_request
+from gridmend.solvers.formats.contingencies import read_contingencies
 
 router = APIRouter(prefix="/v1/networks", tags=["networks"], responses=documented(401, 403, 404, 422, 503))
 
@@ -82,3 +83,19 @@ async def put_catalogue(service: ServiceDep, network_id: str, catalogue: Catalog
 async def get_catalogue(request: Request, service: ServiceDep, network_id: str) -> Response:
     state = await service.networks.find(network_id, FILE_STATE)
     return tagged(request, orjson.Fragment(state.catalogue or CatalogueBody().model_dump_json()))
+
+
+@router.post(
+    "/{network_id}/contingencies",
+    response_model=schemas.Contingencies,
+    responses=documented(400, 413),
+    openapi_extra=file_body(),
+)
+async def read_contingency_list(
+    request: Request, service: ServiceDep, network_id: str, name: FileName = ""
+) -> Response:
+    """Turn a list in JSON, CSV or PSS/E `.con` into the `outages` of study requests. Nothing is stored."""
+    data, name = await uploaded_file(request, name)
+    network = await service.networks.in_state(await service.networks.find(network_id, None))
+    found = await service.networks.on_file_thread(lambda: read_contingencies(data, network, name))
+    return answer({"contingencies": [{"name": each.name, "outages": each.outages} for each in found]})

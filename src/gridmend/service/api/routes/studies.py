@@ -11,7 +11,7 @@ from gridmend.service.api.problems import RETRY_SOON, documented, problem
 from gridmend.service.api.service import ServiceDep
 from gridmend.service.api.studies import Stored
 from gridmend.service.errors import NotFound
-from gridmend.service.kinds import KINDS
+from gridmend.service.kinds import PUBLIC_KINDS
 from gridmend.service.kinds.fields import checked
 from gridmend.service.kinds.kind import Kind
 from gridmend.service.store.connection import OUTAGES
@@ -62,7 +62,7 @@ def _add_route_for(kind: Kind[Any]) -> None:
     )(start)
 
 
-for _kind in KINDS.values():
+for _kind in PUBLIC_KINDS.values():
     _add_route_for(_kind)
 
 
@@ -71,7 +71,7 @@ async def list_studies(
     request: Request,
     service: ServiceDep,
     network: Annotated[str, Query(description="Only those of the network with this id.")] = "",
-    kind: Annotated[str, Query(description=f"Only those of this kind: {', '.join(KINDS)}.")] = "",
+    kind: Annotated[str, Query(description=f"Only those of this kind: {', '.join(PUBLIC_KINDS)}.")] = "",
     status: schemas.Status | None = None,
     limit: Limit = 50,
     cursor: Cursor = "",

@@ -14,11 +14,16 @@ local function is_active(id)
   return call('ZSCORE', K.ACTIVE, id) ~= false
 end
 
+local function is_internal(id)
+  return call('HGET', K.STUDY .. id, 'internal') == '1'
+end
+
 local function changed(id)
   local key = K.STUDY .. id
   call('HSET', key, 'version', call('INCR', K.SEQUENCE))
-  local status, network, has_plan = unpack(call('HMGET', key, 'status', 'network', 'first_plan'))
-  notify({type = 'study', id = id, network = network, status = status, has_plan = has_plan ~= false})
+  local status, network, first_plan = unpack(call('HMGET', key, 'status', 'network', 'first_plan'))
+  notify({type = 'study', id = id, network = network, status = status, has_plan = first_plan ~= false,
+    internal = is_internal(id) or nil})
 end
 
 local function each_task(id, visit)
@@ -54,6 +59,7 @@ local function finish(id, status, problem)
   drop_work(id)
   call('HSET', key, 'status', status, 'ended', now, 'error', problem)
   call('ZADD', K.ENDED, now, id)
+  if is_internal(id) then return end
   local kind, created, summary = unpack(call('HMGET', key, 'kind', 'created', 'summary'))
   local outcome = status == 'done' and cjson.decode(summary).outcome or status
   count('studies|' .. kind .. '|' .. outcome)
@@ -83,33 +89,33 @@ local function delete_study(id)
   call('ZREM', K.ENDED, id)
   call('ZREM', K.STUDIES, id)
   if not network then return 0 end
+  call('HSET', K.STUDY .. id, 'status', 'deleted')
+  changed(id)
   call('DEL', K.STUDY .. id)
   call('ZREM', K.STUDIES_OF .. network, id)
   if exists(snapshot_key(network, snapshot)) then
     call('HINCRBY', snapshot_key(network, snapshot), 'uses', -1)
     drop_snapshot_if_unused(network, snapshot)
   end
-  call('INCR', K.SEQUENCE)
-  notify({type = 'study', id = id, network = network, status = 'deleted', has_plan = false})
   return 1
 end
 ops.delete_study = delete_study
 
 function ops.accept(id, fingerprint, kind, network, snapshot, head, request, catalogue, deadline_ms,
-                    max_queue, queue, message)
+                    max_queue, queue, message, internal)
   local key = K.STUDY .. id
   local earlier = call('HGET', key, 'fingerprint')
   if earlier then return earlier == fingerprint and 'repeated' or 'conflict' end
   if not exists(K.NETWORK .. network) then return 'no network' end
   if snapshot ~= '' and not exists(snapshot_key(network, snapshot)) then return 'no snapshot' end
   if call('LLEN', queue) >= tonumber(max_queue) then
-    count('refused|' .. kind)
+    if internal ~= '1' then count('refused|' .. kind) end
     return 'full'
   end
   if snapshot ~= '' then call('HINCRBY', snapshot_key(network, snapshot), 'uses', 1) end
   call('HSET', key, 'format', K.FORMAT_VERSION, 'fingerprint', fingerprint, 'kind', kind, 'network', network,
     'snapshot', snapshot, 'head', head, 'request', request, 'catalogue', catalogue, 'status', 'queued',
-    'created', now, 'deadline', deadline_ms)
+    'created', now, 'deadline', deadline_ms, 'internal', internal)
   local order = call('INCR', K.SEQUENCE)
   call('ZADD', K.STUDIES, order, id)
   call('ZADD', K.STUDIES_OF .. network, order, id)
@@ -130,7 +136,8 @@ function ops.list_studies(network, kind, status, before, limit)
   local index = network == '' and K.STUDIES or K.STUDIES_OF .. network
   return page(index, before, tonumber(limit), function(id)
     local its_kind, its_status = unpack(call('HMGET', K.STUDY .. id, 'kind', 'status'))
-    if its_kind and (kind == '' or kind == its_kind) and (status == '' or status == its_status) then
+    if not its_kind or is_internal(id) then return end
+    if (kind == '' or kind == its_kind) and (status == '' or status == its_status) then
       return study_row(id)
     end
   end)
@@ -170,7 +177,7 @@ local function fail_task(id, name, cause, reason)
   else
     call('HSET', K.PARTS .. id, name, cjson.encode(reason))
   end
-  if not exists(K.TASKS .. id) then notify({type = 'stalled', id = id}) end
+  if not exists(K.TASKS .. id) then notify({type = 'stalled', id = id, internal = true}) end
   return 1
 end
 ops.fail_task = fail_task

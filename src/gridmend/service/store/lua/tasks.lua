@@ -113,7 +113,7 @@ function ops.cache_put(name, value, builds_on, budget_bytes)
   call('ZADD', K.CACHED, 'XX', now, builds_on)
   local bytes = 0
   for rank, entry in ipairs(call('ZREVRANGE', K.CACHED, 0, -1)) do
-    bytes = bytes + call('STRLEN', K.CACHE .. entry)
+    bytes = bytes + (tonumber(redis.pcall('STRLEN', K.CACHE .. entry)) or 0)
     if entry ~= name and entry ~= builds_on and (rank > MOST_CACHED or bytes > tonumber(budget_bytes)) then
       call('DEL', K.CACHE .. entry)
       call('ZREM', K.CACHED, entry)

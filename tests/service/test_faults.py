@@ -1,0 +1,255 @@
+"""Faults, with separate processes: an API, a worker and the system's Redis behind a password."""
+
+import os
+import signal
+import sys
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import psutil
+import pytest
+
+from gridmend.service.store import keys
+from gridmend.service.store.messages import LEAD, study_message
+from tests.service.processes import OUTAGE, Server, SystemRedis, Worker, eventually, is_gone
+
+FAULTY = (sys.executable, "-P", Path(__file__).with_name("faulty_worker.py"))
+MAX_QUEUE = 3
+REQUEST = {"outages": [OUTAGE], "max_actions": 2}
+#: Each point of its curve is a part, named after its N.
+IN_PARTS = {"method": "variant_a"}
+#: Leaves a busy machine the time to reach the fault.
+SHORT_DEADLINE_S = 2
+
+
+@dataclass
+class Cluster:
+    directory: Path
+    redis: SystemRedis
+    api: Server
+    worker: Worker
+    network_id: str
+
+    @property
+    def client(self):
+        return self.api.client
+
+    def arm(self, point, fault):
+        (self.directory / point).write_text(fault)
+
+    def release(self, point):
+        (self.directory / point).unlink()
+
+    def reached(self, point, times=1):
+        """The pids that have reached the point, once there are this many."""
+        file = self.directory / f"{point}.pids"
+        eventually(lambda: file.exists() and file.read_text().count("\n") >= times)
+        return [int(pid) for pid in file.read_text().split()]
+
+    def start(self, **more):
+        return self.client.start(self.network_id, **REQUEST | more)
+
+    def ended_count(self):
+        return self.client.metric('gridmend_study_seconds_count{kind="corrective"}')
+
+
+@pytest.fixture(scope="module")
+def running_cluster(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("faults")
+    with (
+        SystemRedis(directory) as redis,
+        Worker(directory, redis.url, command=FAULTY) as worker,
+        Server(
+            directory, f"--max-queue={MAX_QUEUE}", workers=0, env={"GRIDMEND_REDIS_URL": redis.url}
+        ) as api,
+    ):
+        yield Cluster(directory, redis, api, worker, api.ready().client.upload())
+
+
+@pytest.fixture
+def cluster(running_cluster):
+    running_cluster.api.ready()
+    yield running_cluster
+    for pattern in ("before-lead*", "after-plan*", "part-*", "opf*"):
+        for file in running_cluster.directory.glob(pattern):
+            file.unlink()
+
+
+def assert_whole(study):
+    result = study["result"]
+    assert (study["status"], result["outcome"], result["cut_by_deadline"]) == ("done", "cleared", False)
+    assert {point["status"] for point in result["curve"]} == {"done"}
+
+
+@pytest.mark.parametrize(("point", "victim"), [("after-plan", "child"), ("part-n:2", "lane")])
+def test_a_study_whose_process_is_killed_ends_whole_and_once(cluster, point, victim):
+    ended_before = cluster.ended_count()
+    cluster.arm(point, "hold")
+    study_id = cluster.start(**IN_PARTS)
+    process = psutil.Process(cluster.reached(point)[0])
+    (process if victim == "child" else process.parent()).kill()
+    assert cluster.reached(point, 2)[1] != process.pid
+    cluster.release(point)
+    assert_whole(cluster.client.ended(study_id))
+    assert cluster.ended_count() == ended_before + 1
+    assert is_gone(process)
+
+
+def test_another_worker_takes_over_from_a_killed_one_which_leaves_no_orphan(cluster):
+    cluster.arm("before-lead", "hold")
+    study_id = cluster.start()
+    cluster.reached("before-lead")
+    family = cluster.worker.family()
+    cluster.worker.popen.kill()
+    eventually(lambda: all(map(is_gone, family)))
+    cluster.release("before-lead")
+    cluster.worker.popen.wait()
+    cluster.worker.start()
+    assert_whole(cluster.client.ended(study_id))
+
+
+def test_a_lead_that_always_crashes_is_tried_three_times_and_keeps_its_plan(cluster):
+    cluster.arm("after-plan", "crash")
+    study = cluster.client.ended(cluster.start())
+    assert (study["status"], study["error"]["cause"]) == ("failed", "worker_lost")
+    assert len(cluster.reached("after-plan")) == 3
+    assert study["result"]["plans"][0]["clears"]
+    assert "died 3 times" in study["result"]["warnings"][-1]
+    assert "pending" not in {point["status"] for point in study["result"]["curve"]}
+
+
+@pytest.mark.parametrize(
+    ("fault", "tries", "said"), [("crash", 3, "died 3"), ("raise", 1, "ZeroDivisionError")]
+)
+def test_a_part_that_fails_leaves_a_marked_gap_and_not_a_failed_study(cluster, fault, tries, said):
+    cluster.arm("part-n:2", fault)
+    study = cluster.client.ended(cluster.start(**IN_PARTS))
+    curve = study["result"]["curve"]
+    assert (study["status"], study["result"]["outcome"]) == ("done", "cleared")
+    assert [point["status"] for point in curve] == ["done", "done", "gap"]
+    assert said in curve[2]["reason"]
+    assert len(cluster.reached("part-n:2")) == tries
+
+
+def test_a_lead_that_raises_fails_the_study_with_the_cause(cluster):
+    cluster.arm("before-lead", "raise")
+    study = cluster.client.ended(cluster.start())
+    assert (study["status"], study["error"]["cause"], study["result"]) == ("failed", "solver_error", None)
+    assert "put in by a test" in study["error"]["detail"]
+
+
+def test_a_hang_in_c_is_cut_at_the_deadline_which_counts_from_acceptance(cluster):
+    """The second study waits behind the first for the only lead process, and never starts."""
+    cluster.arm("after-plan", "hang")
+    hung_id = cluster.start(deadline_s=SHORT_DEADLINE_S)
+    hung = psutil.Process(cluster.reached("after-plan")[0])
+    cluster.release("after-plan")
+    waiting = cluster.client.ended(cluster.start(deadline_s=1))
+    assert (waiting["status"], waiting["error"]["cause"], waiting["started_at"]) == (
+        "failed",
+        "deadline",
+        None,
+    )
+    study = cluster.client.ended(hung_id)
+    assert (study["status"], study["result"]["cut_by_deadline"]) == ("done", True)
+    assert study["duration_ms"] >= SHORT_DEADLINE_S * 1000
+    assert study["result"]["plans"][0]["clears"]
+    assert "deadline" in study["result"]["warnings"][-1]
+    eventually(lambda: is_gone(hung))
+    assert_whole(cluster.client.ended(cluster.start()))
+
+
+def test_a_part_that_is_late_leaves_a_gap_and_cannot_change_the_ended_study(cluster):
+    cluster.arm("part-n:2", "hold")
+    study = cluster.client.ended(cluster.start(**IN_PARTS, deadline_s=SHORT_DEADLINE_S))
+    assert (study["status"], study["result"]["cut_by_deadline"]) == ("done", True)
+    assert study["result"]["curve"][2]["status"] == "gap"
+    cluster.release("part-n:2")
+    assert_whole(cluster.client.ended(cluster.start()))
+    assert cluster.client.ended(study["id"]) == study
+
+
+def test_a_new_contingency_is_answered_while_older_parts_and_batch_work_hold_their_lanes(cluster):
+    cluster.arm("opf", "hold")
+    cluster.arm("part-n:2", "hold")
+    batch_id, older_id = cluster.client.start(cluster.network_id, "opf"), cluster.start(**IN_PARTS)
+    batch, part = (psutil.Process(cluster.reached(point)[0]) for point in ("opf", "part-n:2"))
+    newer_id = cluster.start()
+    newer = cluster.client.get(f"/v1/studies/{newer_id}?wait=60&until=plan").json()
+    assert (newer["status"], newer["result"]["plans"][0]["clears"]) == ("running", True)
+    own = os.nice(0)
+    assert (part.nice(), batch.nice()) == (min(own + 6, 19), min(own + 12, 19))
+    cluster.release("part-n:2")
+    assert_whole(cluster.client.ended(older_id))
+    assert_whole(cluster.client.ended(newer_id))
+    assert cluster.client.delete(f"/v1/studies/{batch_id}").status_code == 204
+    eventually(lambda: is_gone(batch))
+
+
+def test_a_full_queue_gives_429_and_loses_none_of_the_accepted(cluster):
+    cluster.arm("before-lead", "hold")
+    accepted = [cluster.start()]
+    cluster.reached("before-lead")
+    accepted += [cluster.start() for _ in range(MAX_QUEUE)]
+    refused = cluster.client.post(f"/v1/networks/{cluster.network_id}/studies", json=REQUEST)
+    assert (refused.status_code, refused.headers["Retry-After"]) == (429, "1")
+    assert cluster.client.metric('gridmend_queue_depth{queue="lead"}') == MAX_QUEUE
+    cluster.client.delete(f"/v1/studies/{accepted.pop()}")
+    accepted.append(cluster.start())
+    cluster.release("before-lead")
+    studies = [cluster.client.ended(study_id) for study_id in accepted]
+    assert {study["result"]["outcome"] for study in studies} == {"cleared"}
+    starts = [datetime.fromisoformat(study["started_at"]) for study in studies]
+    assert starts == sorted(starts)
+
+
+def test_a_lost_message_is_sent_again_and_a_repeated_one_runs_nothing(cluster):
+    cluster.arm("before-lead", "hold")
+    repeated_id = cluster.start()
+    cluster.reached("before-lead")
+    lost_id = cluster.start()
+    assert cluster.redis.client.delete(keys.LEAD_QUEUE) == 1
+    cluster.redis.client.lpush(keys.LEAD_QUEUE, study_message(keys.LEAD_QUEUE, repeated_id, LEAD, 90))
+    cluster.release("before-lead")
+    for study_id in (repeated_id, lost_id):
+        assert_whole(cluster.client.ended(study_id))
+        assert sum(line["study"] == study_id for line in cluster.worker.logged("lead finished")) == 1
+
+
+def test_without_redis_the_api_says_503_and_then_all_recovers_unaided(cluster):
+    client = cluster.client
+    cluster.arm("after-plan", "hold")
+    study_id = cluster.start()
+    cluster.reached("after-plan")
+    cluster.redis.kill()
+    cluster.release("after-plan")
+    for answer in (
+        client.get("/readyz"),
+        client.get(f"/v1/studies/{study_id}"),
+        client.post(f"/v1/networks/{cluster.network_id}/studies", json=REQUEST),
+    ):
+        assert (answer.status_code, answer.headers["Retry-After"]) == (503, "1")
+    assert client.get("/healthz").status_code == 200
+    assert "gridmend_redis_up 0.0" in client.get("/metrics").text
+    cluster.redis.start()
+    cluster.api.ready()
+    assert_whole(client.ended(study_id))
+    assert_whole(client.ended(cluster.start()))
+    for process in (cluster.api, cluster.worker):
+        assert SystemRedis.PASSWORD not in process.output()
+        assert SystemRedis.QUOTED_PASSWORD not in process.output()
+
+
+def test_a_worker_finishes_its_task_on_sigterm_and_the_api_is_then_not_ready(cluster):
+    """Last, because it ends the module's worker."""
+    cluster.arm("before-lead", "hold")
+    study_id = cluster.start(outages=[])
+    cluster.reached("before-lead")
+    family = cluster.worker.family()
+    cluster.worker.popen.send_signal(signal.SIGTERM)
+    eventually(lambda: not cluster.client.is_ready())
+    cluster.release("before-lead")
+    assert cluster.worker.popen.wait(60) == 0
+    assert cluster.client.ended(study_id)["result"]["outcome"] == "secure"
+    eventually(lambda: all(map(is_gone, family)))
