@@ -42,7 +42,7 @@ def secure_network(name: str) -> Network:
 
 def _dispatched(base: BaseCase) -> Network:
     for flow, voltage, unit in _MARGINS:
-        options = OpfOptions(flow_margin=flow, voltage_margin_pu=voltage, unit_margin=unit, deadline_s=600)
+        options = OpfOptions(flow_margin=flow, voltage_margin_pu=voltage, unit_margin=unit, deadline_s=60)
         with contextlib.suppress(GridmendError):
             return optimal_network(base, options)
     raise GridmendError("the network has no dispatch inside its limits")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridmend.solvers.corrective.clock import Clock
+from gridmend.solvers.corrective.clock import Clock, OutOfTime
 from gridmend.solvers.corrective.controls.kinds import KINDS
 from gridmend.solvers.corrective.controls.table import Controls, build_controls
 from gridmend.solvers.corrective.objective import build_objective
@@ -19,6 +19,7 @@ from gridmend.solvers.corrective.situation import Situation, assess
 from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.powerflow.base_case import BaseCase
 from gridmend.solvers.powerflow.solution import NoPowerFlow
+from gridmend.solvers.screening.next_outage import next_outage
 
 
 def check_actions(base: BaseCase, options: StudyOptions, actions: Sequence[ActionRequest]) -> CheckResult:
@@ -44,9 +45,19 @@ def check_actions(base: BaseCase, options: StudyOptions, actions: Sequence[Actio
     plan["rank"] = 1
     warnings = result["warnings"] + _warnings(problem, setting, steps)
     if steps and steps[-1].point:
-        # `clears` speaks of the grid alone; the warnings cover the rest.
+        # A plan clears if the controls can do it and the grid ends within limits; the rest is warned of.
         end = steps[-1].point
-        plan["clears"] = bool((end.excess[: len(problem.limits)] <= problem.limits.tolerance).all())
+        within = all(_is_within(controls, c, to) for c, to in setting.items())
+        plan["clears"] = within and bool(
+            (end.excess[: len(problem.limits)] <= problem.limits.tolerance).all()
+        )
+        if options.next_outage:
+            try:
+                plan["next_outage"] = next_outage(
+                    aftermath.solution, end.solution, problem.limits, Clock(0.9 * options.deadline_s)
+                )
+            except OutOfTime:
+                warnings.append("The deadline came before the next outage was screened.")
     return {
         "outages": result["outages"],
         "violations": result["violations"],
@@ -76,13 +87,17 @@ def _find(situation: Situation, controls: Controls, actions: Sequence[ActionRequ
     return found
 
 
+def _is_within(table: Controls, control: int, to: float) -> bool:
+    return bool(table.low[control] - 1e-6 <= to <= table.high[control] + 1e-6)
+
+
 def _warnings(problem: Problem, setting: dict[int, float], steps: list[Step]) -> list[str]:
     table, options, network, found = problem.controls, problem.options, problem.start.network, []
     for number, step in enumerate(steps, 1):
         c, element = step.control, table.element(network, step.control)[0]
         if element in options.catalogue.locked:
             found.append(f"Step {number}: {element} is locked in the catalogue.")
-        if not table.low[c] - 1e-6 <= setting[c] <= table.high[c] + 1e-6:
+        if not _is_within(table, c, setting[c]):
             allowed = f"{table.low[c]:g} to {table.high[c]:g}"
             found.append(f"Step {number}: {element} at {setting[c]:g} is outside {allowed}.")
         if step.point is None:

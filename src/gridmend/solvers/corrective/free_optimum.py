@@ -62,8 +62,9 @@ def free_optimum(search: Search) -> None:
 
 
 def _best_of_all(model: LinearModel) -> Proposal | None:
-    columns, proposal = model.moved, None
-    prices = 1.0 * (model.excess > 0)
+    columns = model.moved
+    proposal = best_moves(model, columns) if len(columns) else None
+    prices = proposal.prices if proposal else 1.0 * (model.excess > 0)
     for _ in range(_ROUNDS):
         joining = _worth_adding(model, columns, prices)
         if not len(joining):
@@ -82,6 +83,19 @@ def _worth_adding(model: LinearModel, columns: Ints, prices: np.ndarray) -> Ints
     slope = model.gradient + worth * PRICE_BEYOND * PERCENT * (prices @ model.matrix[: len(prices)])
     gain = np.maximum(-(slope + objective.price_up) * model.high, -(slope - objective.price_down) * model.low)
     gain[columns] = 0
+    gain[_balancing_controls(model)] = 0
     gain[[c for c in np.flatnonzero(gain > 0) if table.kind(c).name == "switching"]] = 0
     best = np.argsort(-gain, kind="stable")[:_JOINING]
     return best[gain[best] > 1e-6 * worth]
+
+
+def _balancing_controls(model: LinearModel) -> list[int]:
+    """In each island the sharing unit with most room both ways. It must go on sharing, to take the losses."""
+    solution, table = model.point.solution, model.problem.controls
+    balancing, p = solution.equations.balancing, solution.point.dispatch.p_pu
+    room = np.where(balancing.weight > 0, np.minimum(balancing.high - p, p - balancing.low), -1)
+    units = (
+        int(np.where(balancing.island == island, room, -2).argmax())
+        for island in range(len(solution.islands))
+    )
+    return [control for unit in units if (control := table.find("redispatch", unit)) is not None]

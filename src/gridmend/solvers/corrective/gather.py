@@ -7,8 +7,10 @@ from collections.abc import Iterable, Mapping
 
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.corrective.result import CurvePoint, PartResult, Plan, StudyResult
+from gridmend.solvers.screening.exposure import exposure_key
 
-POINT_PREFIX = "n:"
+#: Parts named so solve one point of the curve, or screen the next outage after one ranked plan.
+POINT_PREFIX, NEXT_OUTAGE_PREFIX = "n:", "next_outage:"
 
 
 def rank_key(plan: Plan) -> tuple:
@@ -39,12 +41,14 @@ def gather(lead: StudyResult, parts: Mapping[str, PartResult | str], options: St
 
     clearing = [plan for plan in pool if plan["clears"]]
     result["plans"] = _ranked(clearing or pool, options.max_plans)
+    if any(name.startswith(NEXT_OUTAGE_PREFIX) for name in done):
+        result["plans"] = _with_next_outage(lead["plans"], done, options.next_outage == "rank")
     gaps = {point["n"]: point["mip_gap"] for point in lead["curve"]}
     gaps |= {int(n): gap for part in done.values() for n, gap in part["mip_gaps"].items()}
     result["curve"] = [_point(point, pool, lead, gaps[point["n"]], done, lost) for point in lead["curve"]]
     if clearing and lead["outcome"] != "secure":
         fewest = min(len(plan["actions"]) for plan in clearing)
-        proven = lead["min_actions_proven"] or any(
+        proven = (lead["min_actions_proven"] and lead["min_actions"] is not None) or any(
             part["fewest_possible"] >= fewest for part in done.values()
         )
         result["outcome"], result["min_actions"], result["min_actions_proven"] = (
@@ -95,6 +99,20 @@ def _ranked(pool: list[Plan], most: int) -> list[Plan]:
         ranked[-1]["rank"] = rank
         ranked[-1]["labels"] = [label for label, best in labelled.items() if best is plan]  # type: ignore[misc]
     return ranked
+
+
+def _with_next_outage(plans: list[Plan], done: Mapping[str, PartResult], rerank: bool) -> list[Plan]:
+    """Exposure decides only between plans that are alike in clearing and in shedding."""
+    plans = [plan.copy() for plan in plans]
+    for plan in plans:
+        part = done.get(f"{NEXT_OUTAGE_PREFIX}{plan['rank']}")
+        if part and "next_outage" in part:
+            plan["next_outage"] = part["next_outage"]
+    if rerank and all(plan["clears"] and "next_outage" in plan for plan in plans):
+        plans.sort(key=lambda plan: (plan["shed_mw"] > 0, exposure_key(plan["next_outage"])))
+        for rank, plan in enumerate(plans, 1):
+            plan["rank"] = rank
+    return plans
 
 
 def _differs(plan: Plan, others: Iterable[Plan]) -> bool:

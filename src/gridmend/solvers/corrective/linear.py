@@ -15,7 +15,7 @@ import numpy as np
 
 from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.corrective.controls.table import Setting, split
-from gridmend.solvers.corrective.problem import PAIRING_WEIGHT, USABLE_TOLERANCE, Point, Problem
+from gridmend.solvers.corrective.problem import PAIRING_WEIGHT, ROOM_WEIGHT, USABLE_TOLERANCE, Point, Problem
 from gridmend.solvers.linalg.kernel import InComplexes, InFloats3, InInts, OutFloats2, kernel
 from gridmend.solvers.powerflow.limits import VOLTAGE_WEIGHT
 
@@ -77,6 +77,7 @@ class LinearModel:
         own = self._tangents(worst, point.solution.flow_pu, point.solution.point.vm)
         self._add_rows(own + cuts.without(own))
         self.gradient = self._gradient()
+        self._curvature: dict[int, float] = {}
 
     def _build_columns(self) -> None:
         table, rows = self.problem.controls, self.controls
@@ -140,7 +141,7 @@ class LinearModel:
             inside = self._end[entries] >= 0
             np.subtract.at(flow_pu.ravel(), self._end[entries[inside]], injected[inside])
         limits = problem.limits.excess_of(flow_pu, solution.point.vm + change.imag, solution.islands.live)
-        room = self.point.excess[len(limits) : -2] + np.concatenate([more, -more])
+        room = self.point.excess[len(limits) : -2] + ROOM_WEIGHT * np.concatenate([more, -more])
         pairing = self.point.excess[-2:]
         if problem.options.balance == "paired":
             pairing = pairing + PAIRING_WEIGHT * (
@@ -150,6 +151,17 @@ class LinearModel:
         over = np.flatnonzero(excess > 0)
         violation = np.maximum(excess[over] - USABLE_TOLERANCE * problem.tolerance[over], 0).sum()
         return Prediction(columns, moves, change, flow_pu, excess, float(violation))
+
+    def loss_curvature(self, columns: Ints) -> Floats:
+        """Second derivatives of the losses Σ r·|S|², in MW, by each control on its own."""
+        solution, scale = self.point.solution, self.problem.controls.scale[self.controls]
+        resistance = np.maximum(solution.network.branches.r_pu, 0) * solution.network.base_mva
+        for column in set(columns.tolist()) - self._curvature.keys():
+            step, both = np.zeros(len(self.controls)), np.union1d(self.moved, column)
+            step[column] = 1e-3 * scale[column]
+            change = self.predict(both, (self.move + step)[both]).flow_pu[:, 0] - solution.flow_pu[:, 0]
+            self._curvature[column] = 2 * resistance @ np.abs(change / step[column]) ** 2
+        return np.array([self._curvature[column] for column in columns.tolist()])
 
     def learn(self, prediction: Prediction) -> bool:
         """Add rows for the limits that the model makes too light of. False if there are none."""
@@ -236,7 +248,7 @@ class LinearModel:
         for row in np.flatnonzero(limit >= len(limits)).tolist():
             is_less, island = divmod(int(limit[row]) - len(limits), len(solution.islands))
             if is_less < 2:
-                within = (solution.islands.of_bus == island) * (1 - 2 * is_less)
+                within = (solution.islands.of_bus == island) * (1 - 2 * is_less) * ROOM_WEIGHT
                 multipliers[:, :, row] = self.at.extra_multipliers * within[:, None]
             else:
                 sign = 1 if limit[row] == len(self.point.excess) - 2 else -1

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gridmend.solvers.corrective.alo.options import AloOptions
 from gridmend.solvers.corrective.catalogue import Catalogue
 
 Method = Literal["auto", "variant_a", "variant_b", "alo"]
@@ -18,6 +19,7 @@ ControlName = Literal[
 ]
 Balance = Literal["distributed", "slack", "paired"]
 ObjectiveName = Literal["cost", "movement", "actions", "violation", "losses"]
+NextOutageUse = Literal["report", "rank"]
 FlowLimit = Literal["file", "mva", "current", "mw"]
 
 DEFAULT_CONTROLS: tuple[ControlName, ...] = (
@@ -63,6 +65,9 @@ class StudyOptions:
     freeze_earlier: bool = False
     #: Also give the optimum with every control free, and its number of moves.
     free_optimum: bool = False
+    #: Screen the next single outage after each ranked plan; `rank` also orders the plans by it.
+    next_outage: NextOutageUse | None = None
+    alo: AloOptions = field(default_factory=AloOptions)
     catalogue: Catalogue = field(default_factory=Catalogue)
 
 

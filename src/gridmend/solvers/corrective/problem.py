@@ -29,6 +29,8 @@ PAIRING_WEIGHT = 2e-5
 _PAIRING_TOLERANCE_MW = 0.002
 #: Plans aim to leave the balancing units this much room, and must leave them some.
 _ROOM_PU = 0.001
+#: Severity of each pu that they lack. It is high, since a plan that overtaxes them is none at all.
+ROOM_WEIGHT = 20.0
 _SEARCH_TOLERANCE_PU = 1e-5
 
 
@@ -41,7 +43,7 @@ class Point:
     excess: Floats
     #: Summed excess beyond the usable tolerance.
     violation: float
-    #: Summed excess, tolerance or not.
+    #: Summed excess of the limits alone, tolerance or not.
     severity: float
     clears: bool
     #: The objective, without the charges for actions.
@@ -75,7 +77,7 @@ class Problem:
 
     @cached_property
     def tolerance(self) -> Floats:
-        room = np.full(2 * len(self.start.islands), _ROOM_PU + 1e-7)
+        room = np.full(2 * len(self.start.islands), ROOM_WEIGHT * (_ROOM_PU + 1e-7))
         return np.r_[self.limits.tolerance, room, np.full(2, PAIRING_WEIGHT * _PAIRING_TOLERANCE_MW)]
 
     @cached_property
@@ -118,7 +120,7 @@ class Problem:
             solution=solution,
             excess=excess,
             violation=float(np.maximum(above - USABLE_TOLERANCE * tolerance, 0).sum()),
-            severity=float(above.sum()),
+            severity=float(above[over < len(self.limits)].sum()),
             clears=bool((above <= tolerance).all()),
             value=self.objective.of_solution(solution) + self.objective.of_moves(self.controls, setting),
         )
@@ -143,4 +145,4 @@ class Problem:
         # Where no unit shares, what is unmet shows in no unit's room.
         unmet = dispatch.unmet_pu * (np.bincount(island, minlength=count) == 0)
         more, less = np.bincount(island, high[rows] - p, count), np.bincount(island, p - low[rows], count)
-        return np.maximum(np.concatenate([unmet - more, -unmet - less]) + _ROOM_PU, -1e3)
+        return ROOM_WEIGHT * np.maximum(np.concatenate([unmet - more, -unmet - less]) + _ROOM_PU, -1e3)

@@ -1,11 +1,13 @@
 """The answer to a study, as plain JSON values. Every number is finite."""
 
-from typing import Any, Literal, NotRequired
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
+from gridmend.solvers.corrective.alo.trace import AloTrace
 from gridmend.solvers.corrective.options import ControlName
 from gridmend.solvers.powerflow.findings import GridState, Island, NoSolution, Violation
+from gridmend.solvers.screening.exposure import NextOutage
 
 Outcome = Literal["secure", "cleared", "partial", "no_solution"]
 
@@ -65,6 +67,7 @@ class Plan(TypedDict):
     exhausted: list[Exhausted]
     found_by: str
     labels: list[Literal["fewest_actions", "least_shedding", "least_cost"]]
+    next_outage: NotRequired[NextOutage]
 
 
 class CurvePoint(TypedDict):
@@ -109,7 +112,7 @@ class StudyResult(TypedDict):
     cut_by_deadline: bool
     warnings: list[str]
     free_optimum: NotRequired[FreeOptimum]
-    alo: NotRequired[dict[str, Any]]
+    alo: NotRequired[AloTrace]
 
 
 class CheckResult(TypedDict):
@@ -134,4 +137,5 @@ class PartResult(TypedDict):
     fewest_possible: int
     cut_by_deadline: bool
     free_optimum: NotRequired[FreeOptimum]
-    alo: NotRequired[dict[str, Any]]
+    alo: NotRequired[AloTrace]
+    next_outage: NotRequired[NextOutage]

@@ -18,12 +18,16 @@ from gridmend.solvers.corrective.sizing import Sized
 _FINER = (1.0, 0.1, 0.01)
 _MOST_ENUMERATED = 10
 _DECIMALS = 6
+#: Limits this close, in severity, are near enough for rounding to break them.
+_NEAR = 0.01
 
 
 def round_and_verify(problem: Problem, sized: Sized) -> Point | None:
     """None if no rounding keeps what the sized point achieved."""
     exact = sized.point
     model = LinearModel(problem, exact, split(exact.setting)[0], sized.cuts)
+    near = np.flatnonzero(exact.excess > -_NEAR)
+    model.watch(near[np.argsort(-exact.excess[near], kind="stable")], exact)
     for finer in _FINER:
         point = problem.verify(_rounded(model, _grid(model, finer)))
         if point is None or not problem.is_feasible(point):

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from gridmend.solvers.arrays import Bools
+from gridmend.solvers.corrective.alo.trace import AloTrace
 from gridmend.solvers.corrective.controls.kinds import KINDS
 from gridmend.solvers.corrective.controls.table import Setting
 from gridmend.solvers.corrective.growth import whole_model
@@ -37,8 +37,8 @@ class Search:
         self.mip_gaps: dict[str, float | None] = {}
         self.fewest_possible = 0
         self.free_optimum: FreeOptimum | None = None
-        self.alo: dict[str, Any] | None = None
-        self.on_plan: Callable[[], None] = lambda: None
+        self.alo: AloTrace | None = None
+        self.on_clearing_plan: Callable[[], None] = lambda: None
 
     @cached_property
     def model(self) -> LinearModel:
@@ -71,13 +71,16 @@ class Search:
         if not self.problem.is_feasible(sized.point) or not self._is_gain(sized.point):
             return None
         end = round_and_verify(self.problem, sized)
-        if end is None or not end.setting or not self._is_gain(end):
-            return None
+        return self.record(end) if end and end.setting and self._is_gain(end) else None
+
+    def record(self, end: Point) -> Plan:
+        """`end` must come from `Problem.verify`."""
         first = self.problem.origin if self.situation.aftermath.solution else None
         steps = safest_order(self.problem, self.model, end, first)
         plan = describe(self.problem, end.setting, first, steps, self.found_by, self.situation.excess_before)
         self.plans.append(plan)
-        self.on_plan()
+        if plan["clears"]:
+            self.on_clearing_plan()
         return plan
 
     def _is_gain(self, point: Point) -> bool:
@@ -102,12 +105,14 @@ class Search:
         return all(sized.controls != set(self.setting_of(plan)) for plan in self.clearing())
 
     def setting_of(self, plan: Plan) -> Setting:
+        """Less the actions whose controls this study does not have."""
         network, setting = self.problem.start.network, {}
         for action in plan["actions"]:
-            row = int((KINDS[action["kind"]].elements(network).id == action["element"]).argmax())
-            control = self.problem.controls.find(action["kind"], row)
-            assert control is not None
-            setting[control] = action["to"]
+            for row in np.flatnonzero(
+                KINDS[action["kind"]].elements(network).id == action["element"]
+            ).tolist():
+                if (control := self.problem.controls.find(action["kind"], row)) is not None:
+                    setting[control] = action["to"]
         return setting
 
     def revive(self, plan: Plan) -> Sized | None:

@@ -20,7 +20,7 @@ from gridmend.solvers.corrective.highs import Optimum, Program, minimise
 from gridmend.solvers.corrective.linear import LinearModel
 from gridmend.solvers.corrective.moves import PERCENT, Proposal, best_moves, move_block, slack_block
 from gridmend.solvers.corrective.scan import reach, usable_tolerance
-from gridmend.solvers.corrective.shortlist import shortlist
+from gridmend.solvers.corrective.shortlist import shortlist, useful_range
 
 Aim = Literal["fewest", "objective", "violation"]
 _MOST_ROUNDS = 4
@@ -100,6 +100,12 @@ def solve_milp(model: LinearModel, wanted: Selection, columns: Ints, nodes: int 
         return Optimum(None, np.inf)
     table, kept = problem.controls, np.isin(columns, list(wanted.kept))
     low, high = _bounds(model, wanted, columns)
+    if problem.objective.of_state == "losses" and model.point.clears:
+        farthest = useful_range(model, columns)
+        low, high = (
+            np.clip(model.move[columns] - farthest, low, high),
+            np.clip(model.move[columns] + farthest, low, high),
+        )
     low, high = np.where(kept, low, np.minimum(low, 0)), np.where(kept, high, np.maximum(high, 0))
     moves, _, worth = move_block(model, columns, low, high)
     slacks, _, slack_price = slack_block(model, 1000.0)

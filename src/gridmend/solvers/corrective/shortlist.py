@@ -24,6 +24,12 @@ def shortlist(model: LinearModel, allowed: Bools, most: int, priced: bool) -> In
     )
 
 
+def useful_range(model: LinearModel, columns: Ints) -> Floats:
+    """How far each control alone can move before the losses rise again; a linear model cannot see that."""
+    farthest = np.abs(model.gradient[columns]) / np.maximum(model.loss_curvature(columns), 1e-12)
+    return np.where(model.problem.controls.stepped[columns], np.ceil(farthest), farthest)
+
+
 def _top(score: Floats, count: int) -> Ints:
     best = np.argpartition(-score, count)[:count] if len(score) > count else np.arange(len(score))
     return best[score[best] > 0]
@@ -51,7 +57,10 @@ def _nominees(model: LinearModel, allowed: Bools, count: int, most: int, priced:
     if objective.of_state:
         gradient = model.gradient[columns]
         room = np.where(gradient < 0, model.high[columns], -model.low[columns])
-        found.append(columns[_top(np.abs(gradient) * room, 2 * count)])
+        best = _top(np.abs(gradient) * room, 8 * count)
+        if objective.of_state == "losses":
+            room[best] = np.minimum(room[best], useful_range(model, columns[best]))
+        found.append(columns[best[_top(np.abs(gradient[best]) * room[best], 2 * count)]])
 
     # Rows that were added since the model began were broken by some promising move.
     tight = np.argsort(-np.maximum(at_rest, here), kind="stable")[:_TIGHT_ROWS]

@@ -74,7 +74,11 @@ def size(
             {**model.setting(proposal.prediction), **{c: trial[c] for c in frozen}}, point
         )
         longest = np.abs(step / table.scale[controls]).max() * table.scale[controls]
-        if after is None or after.violation > max(point.violation, _DETOUR):
+        if (
+            after is None
+            or after.violation > max(point.violation, _DETOUR)
+            or _overshot(model, proposal, after)
+        ):
             radius = np.minimum(radius, np.maximum(0.35 * np.abs(step), 0.05 * longest))
             continue
         if merit(after) < merit(best):
@@ -110,7 +114,13 @@ def _within(model: LinearModel, radius: Floats) -> tuple[Floats, Floats]:
 
 
 def _gain_floor(model: LinearModel) -> float:
-    return _VALUE_GAIN * abs(value_of(model, model.moved, model.move[model.moved])) + 1e-9
+    return _VALUE_GAIN * abs(model.point.value - model.problem.origin.value) + 1e-9
+
+
+def _overshot(model: LinearModel, proposal: Proposal, after: Point) -> bool:
+    """A curved objective has risen, where the model promised that it would fall."""
+    promised = proposal.value < value_of(model, model.moved, model.move[model.moved])
+    return promised and after.value > model.point.value and after.violation >= model.point.violation
 
 
 def _settled(model: LinearModel, proposal: Proposal, rough: bool) -> bool:

@@ -1,5 +1,7 @@
 """The searches that `auto` adds to the paper's: a quick first plan, then shorter and gentler ones."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gridmend.solvers.arrays import Bools
@@ -7,6 +9,7 @@ from gridmend.solvers.corrective.bounds import fewest_possible
 from gridmend.solvers.corrective.gather import rank_key
 from gridmend.solvers.corrective.growth import grow, whole_model
 from gridmend.solvers.corrective.remedies import best_set
+from gridmend.solvers.corrective.result import Plan
 from gridmend.solvers.corrective.scan import covering_bound
 from gridmend.solvers.corrective.search import Search
 from gridmend.solvers.corrective.selection import Selection
@@ -15,6 +18,27 @@ from gridmend.solvers.corrective.sizing import Sized, merit, size
 #: Controls can do more in AC than their sensitivities say, so a search is given up only if the
 #: linear model cannot take even this share off a violation.
 _HOPE = 0.4
+
+
+def prepared_plans(search: Search, plans: Sequence[Plan]) -> None:
+    """Verify the first plan that still clears as it stands. Failing that, size their controls anew."""
+    problem, table, limit_s = search.problem, search.problem.controls, search.problem.options.time_limit_s
+    settings = []
+    for plan in plans:
+        setting = {
+            c: float(np.clip(to, table.low[c], table.high[c])) for c, to in search.setting_of(plan).items()
+        }
+        setting = {c: to for c, to in setting.items() if abs(to - table.origin[c]) > 1e-6}
+        if 0 < len(setting) <= search.most and table.time_s[list(setting)].sum() <= (limit_s or np.inf):
+            settings.append(setting)
+    for setting in settings:
+        # What was shed from a load that has changed since is no longer the least that will do.
+        as_it_stands = not table.shed_mw(setting) and table.on_steps(setting)
+        if as_it_stands and (point := problem.verify(setting)) and point.clears:
+            search.record(point)
+            return
+        if (sized := size(problem, setting, search.root)) and sized.point.clears and search.offer(sized):
+            return
 
 
 def first_plan(search: Search) -> None:

@@ -1,21 +1,22 @@
-"""Run a study: first its lead, then its parts, which depend only on the lead and can run side by side.
+"""Run a study: first its lead, then its parts.
 
-The lead solves the outage and looks for a first plan. `gather` ranks what all of them found.
-The workers and the command line call these same functions.
+The lead solves the outage and looks for a first plan. `gather` ranks what the lead and the parts
+found. The workers and the command line call these same functions.
 """
 
-import contextlib
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gridmend.solvers.corrective import strategies, variants
+from gridmend.solvers.corrective.alo.run import alo
 from gridmend.solvers.corrective.bounds import fewest_possible
 from gridmend.solvers.corrective.clock import Clock, OutOfTime
-from gridmend.solvers.corrective.free_optimum import free_optimum
-from gridmend.solvers.corrective.gather import POINT_PREFIX, gather
+from gridmend.solvers.corrective.gather import NEXT_OUTAGE_PREFIX, POINT_PREFIX, gather
 from gridmend.solvers.corrective.options import StudyOptions
+from gridmend.solvers.corrective.parts import part_names, solve_part
 from gridmend.solvers.corrective.restoration import restore
-from gridmend.solvers.corrective.result import CurvePoint, PartResult, StudyResult
+from gridmend.solvers.corrective.result import CurvePoint, PartResult, Plan, StudyResult
 from gridmend.solvers.corrective.search import Search
 from gridmend.solvers.corrective.situation import Situation, assess
 from gridmend.solvers.powerflow.base_case import BaseCase
@@ -26,15 +27,6 @@ _GRACE_S = 0.1
 #: Searches stop this share of the deadline early, for the step in hand and for publishing.
 _RESERVE = 0.04
 _SMALL_GRID_BUSES = 200
-
-_PARTS: dict[str, Callable[[Search], None]] = {
-    "fewest_without_shedding": strategies.fewest_without_shedding,
-    "fewest": strategies.fewest_of_all,
-    "refinement": strategies.better_objective,
-    "alternatives": strategies.alternatives,
-    "variant_b": lambda search: variants.variant_b(search, not search.situation.is_emergency),
-    "free_optimum": free_optimum,
-}
 
 
 @dataclass(frozen=True)
@@ -49,65 +41,35 @@ def run_study(
     options: StudyOptions,
     seconds: float,
     publish: Callable[[StudyResult], None] = lambda _: None,
+    prepared: Sequence[Plan] = (),
 ) -> Lead:
-    """`publish` gets the result so far, each time that a plan clears."""
+    """`publish` gets the result so far, each time that a plan clears.
+
+    `prepared` are plans for these outages from an earlier state. They are tried before any search.
+    """
+    began = time.monotonic()
     clock = _clock(options, seconds) if seconds > 0 else Clock(_GRACE_S)
-    situation = assess(base, options)
-    result = situation.result()
-    if not situation.is_emergency and options.objective not in ("cost", "losses"):
-        return Lead(result, ())
-    search: Search | None = None
-    try:
-        search = _lead_search(situation, clock)
-        if search is None:
-            return Lead(result, ())
-        result["curve"] = _blank_curve(search, _parts(search))
-        lead = search
-        search.on_plan = lambda: publish(_so_far(result, lead)) if lead.plans[-1]["clears"] else None
-        _lead(search)
-        parts = _parts(search)
-        result["curve"] = _blank_curve(search, parts)
-    except OutOfTime:
-        result["cut_by_deadline"], parts = True, ()
-        for point in result["curve"][1:]:
-            point["status"], point["reason"] = "gap", "the deadline came first"
-    return Lead(_so_far(result, search) if search else result, parts)
+    lead = _run_lead(assess(base, options), clock, publish, prepared)
+    if not options.next_outage:
+        return lead
+    # The next outage is screened for the ranked plans, so these must be final: search here, in half the time.
+    result = _with_parts(base, options, lead, began + seconds / 2)
+    return Lead(result, tuple(f"{NEXT_OUTAGE_PREFIX}{plan['rank']}" for plan in result["plans"]))
 
 
 def run_part(
     base: BaseCase, options: StudyOptions, part: str, lead: StudyResult, seconds: float
 ) -> PartResult:
-    clock = _clock(options, seconds)
-    try:
-        clock.left()
-    except OutOfTime:
+    if seconds <= 0:
         return {"plans": [], "mip_gaps": {}, "fewest_possible": 0, "cut_by_deadline": True}
-    situation, is_point = assess(base, options), part.startswith(POINT_PREFIX)
-    assert situation.aftermath.solution, "a study without a power flow has no parts"
-    problem = situation.problem(situation.aftermath.solution, clock)
-    search = Search(situation, problem, "variant_a" if is_point else part, lead["plans"])
-    try:
-        if is_point:
-            variants.variant_a_point(
-                search, int(part.removeprefix(POINT_PREFIX)), 2 if options.method == "auto" else 4
-            )
-        else:
-            _PARTS[part](search)
-    except OutOfTime:
-        return search.result(cut_by_deadline=True)
-    return search.result()
+    clock = _clock(options, seconds)
+    return solve_part(assess(base, options), part, lead, clock)
 
 
 def run_whole_study(base: BaseCase, options: StudyOptions) -> StudyResult:
     """The lead and then each part, in this process."""
-    clock, parts = Clock(options.deadline_s), {}
-    lead = run_study(base, options, options.deadline_s)
-    for part in lead.parts:
-        seconds = 0.0
-        with contextlib.suppress(OutOfTime):
-            seconds = clock.left()
-        parts[part] = run_part(base, options, part, lead.result, seconds)
-    return gather(lead.result, parts, options)
+    end = time.monotonic() + options.deadline_s
+    return _with_parts(base, options, run_study(base, options, options.deadline_s), end)
 
 
 def warm_up(base: BaseCase) -> None:
@@ -117,15 +79,45 @@ def warm_up(base: BaseCase) -> None:
     """
     if base.solution is None:
         return
-    options = StudyOptions(max_actions=2, flow_margin=0.1)
     if len(base.network.buses) <= _SMALL_GRID_BUSES:
-        run_study(base, options, 0.02)
+        run_study(base, StudyOptions(max_actions=2, flow_margin=0.1), 0.02)
     else:
         Linearisation(base.solution).reactive_stiffness.sum()
 
 
 def _clock(options: StudyOptions, seconds: float) -> Clock:
     return Clock(max(seconds - _RESERVE * options.deadline_s, 0.5 * seconds))
+
+
+def _with_parts(base: BaseCase, options: StudyOptions, lead: Lead, end: float) -> StudyResult:
+    parts = {part: run_part(base, options, part, lead.result, end - time.monotonic()) for part in lead.parts}
+    return gather(lead.result, parts, options)
+
+
+def _run_lead(
+    situation: Situation, clock: Clock, publish: Callable[[StudyResult], None], prepared: Sequence[Plan]
+) -> Lead:
+    result, search = situation.result(), None
+    if not situation.is_emergency and situation.options.objective not in ("cost", "losses"):
+        return Lead(result, ())
+
+    def so_far() -> StudyResult:
+        return gather(result, {"lead": search.result()}, situation.options) if search else result
+
+    try:
+        if (search := _lead_search(situation, clock)) is None:
+            return Lead(result, ())
+        result["curve"] = _blank_curve(search, part_names(search))
+        search.on_clearing_plan = lambda: publish(so_far())
+        _search(search, prepared)
+        parts = part_names(search)
+        result["curve"] = _blank_curve(search, parts)
+    except OutOfTime:
+        result["cut_by_deadline"], parts = True, ()
+        for point in result["curve"][1:]:
+            if not search or str(point["n"]) not in search.mip_gaps:
+                point["status"], point["reason"] = "gap", "the deadline came first"
+    return Lead(so_far(), parts)
 
 
 def _lead_search(situation: Situation, clock: Clock) -> Search | None:
@@ -141,67 +133,41 @@ def _lead_search(situation: Situation, clock: Clock) -> Search | None:
     return search if search.most else None
 
 
-def _lead(search: Search) -> None:
+def _search(search: Search, prepared: Sequence[Plan]) -> None:
     method, emergency = search.problem.options.method, search.situation.is_emergency
+    if prepared and emergency:
+        own_name, search.found_by = search.found_by, "playbook"
+        strategies.prepared_plans(search, prepared)
+        search.found_by = own_name
     if search.situation.aftermath.solution is None:
         strategies.first_plan(search)
         for allowed in search.stages[::-1]:
             strategies.fewer_actions(search, allowed)
         strategies.better_objective(search)
-    elif method == "variant_b":
+        return
+    if method == "variant_b":
         variants.variant_b(search)
-    elif method == "variant_a" and emergency:
-        variants.fewest_by_milp(search)
-    elif method == "auto" and emergency:
-        strategies.first_plan(search)
-    if method != "auto" and emergency and search.situation.aftermath.solution and search.clearing():
+    elif emergency:
+        {"auto": strategies.first_plan, "variant_a": variants.fewest_by_milp, "alo": alo}[method](search)
+    if method != "auto" and emergency and search.clearing():
         search.fewest_possible = fewest_possible(
             search.model, min(len(p["actions"]) for p in search.clearing())
         )
 
 
-def _parts(search: Search) -> tuple[str, ...]:
-    options, parts = search.problem.options, []
-    if search.situation.aftermath.solution is None:
-        return ()
-    if options.method == "auto":
-        if search.situation.is_emergency:
-            parts += ["fewest_without_shedding"] * (len(search.stages) > 1) + [
-                "fewest",
-                "refinement",
-                "alternatives",
-            ]
-        parts.append("variant_b")
-    if options.free_optimum:
-        parts.append("free_optimum")
-    if options.method in ("auto", "variant_a"):
-        parts += [
-            f"{POINT_PREFIX}{n}"
-            for n in range(1, search.most + 1)
-            if options.method != "auto" or search.may_pay(n)
-        ]
-    return tuple(parts)
-
-
 def _blank_curve(search: Search, parts: tuple[str, ...]) -> list[CurvePoint]:
     """From N = 0. A point without a part of its own shows the best of the other searches."""
-    origin, problem = search.problem.origin, search.problem
-    value = (
-        origin.severity if search.situation.is_emergency else problem.objective.of_solution(origin.solution)
-    )
+    origin, emergency = search.problem.origin, search.situation.is_emergency
+    value = origin.severity if emergency else search.problem.objective.of_solution(origin.solution)
     solved = search.situation.aftermath.solution is not None
     return [
         {
             "n": n,
             "status": "pending" if f"{POINT_PREFIX}{n}" in parts else "done",
-            "clears": not search.situation.is_emergency if n == 0 else None,
+            "clears": not emergency if n == 0 else None,
             "value": round(value, 6) if n == 0 and solved else None,
             "mip_gap": None,
             "plan": None,
         }
         for n in range(search.most + 1)
     ]
-
-
-def _so_far(result: StudyResult, search: Search) -> StudyResult:
-    return gather(result, {"lead": search.result()}, search.problem.options)

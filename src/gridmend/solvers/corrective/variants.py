@@ -10,6 +10,7 @@ from gridmend.solvers.arrays import Bools
 from gridmend.solvers.corrective.growth import whole_model
 from gridmend.solvers.corrective.linear import LinearModel
 from gridmend.solvers.corrective.remedies import Attempt, best_set
+from gridmend.solvers.corrective.rounding import round_and_verify
 from gridmend.solvers.corrective.scan import covering_bound
 from gridmend.solvers.corrective.search import Search
 from gridmend.solvers.corrective.selection import Selection
@@ -28,9 +29,10 @@ def fewest_by_milp(search: Search) -> None:
                 search.offer(found)
 
 
-def variant_a_point(search: Search, n: int, tries: int = _TRIES) -> None:
+def variant_a_point(search: Search, n: int) -> None:
     """The best plan with at most `n` actions: eq. 37–41 if one can clear, else eq. 42–47."""
-    attempt = Attempt(None, None)
+    # Under `auto`, other searches make up for a set that fails.
+    attempt, tries = Attempt(None, None), 2 if search.problem.options.method == "auto" else _TRIES
     for allowed in search.stages:
         last = allowed is search.stages[-1]
         within = [plan for plan in search.clearing(allowed) if len(plan["actions"]) <= n]
@@ -78,6 +80,8 @@ def _grow_by_milp(search: Search, allowed: Bools, whole_curve: bool, last: bool)
         if attempt.sized is None:
             break
         held, age = attempt.sized, age + 1
+        if options.freeze_earlier and (rounded := round_and_verify(problem, held)):
+            held = Sized(rounded, held.cuts)
         on_the_way.append(held)
         if whole_curve:
             search.mip_gaps[str(len(held.controls))] = round(attempt.gap or 0.0, 4)

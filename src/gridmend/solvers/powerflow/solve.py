@@ -95,6 +95,8 @@ def _iterate(
     r, steps, seen = equations.regulation, 0, set()
     rough_pu = max(_SWITCH_BELOW_PU, tolerance_pu) if equations.rules.reactive_limits else tolerance_pu
     for _ in range(_MAX_CAREFUL_ROUNDS if careful else _MAX_ROUNDS):
+        if careful and equations.rules.reactive_limits:
+            at = _with_hopeless_groups_limited(equations, at)
         limit = at.limit
         for goal_pu in (rough_pu, tolerance_pu):
             at, taken = _converge(equations, at, stepper, goal_pu)
@@ -117,6 +119,18 @@ def _iterate(
         at = at_setpoints(equations, at.vm, at.va, at.extra_pu, limit)
     worst = int((beyond + 1e-9 * changed).argmax())
     raise NoPowerFlow("diverged", int(r.bus_idx[worst]), float(beyond[worst]) * equations.network.base_mva)
+
+
+def _with_hopeless_groups_limited(equations: Equations, at: Iterate) -> Iterate:
+    """A remote set-point may be out of reach at any reactive power. One step shows which way it pulls."""
+    r = equations.regulation
+    if r.is_local.all():
+        return at
+    offset = Newton(equations).step(at).q_pu - r.middle
+    hopeless = ~r.is_local & (at.limit == 0) & (np.abs(offset) > 1.5 * r.half_range)
+    return at_setpoints(
+        equations, at.vm, at.va, at.extra_pu, np.where(hopeless, np.where(offset > 0, 1, -1), at.limit)
+    )
 
 
 def _converge(equations: Equations, at: Iterate, stepper: Stepper, goal_pu: float) -> tuple[Iterate, int]:

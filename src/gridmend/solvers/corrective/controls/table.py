@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -112,6 +113,11 @@ class Controls:
             free &= self.time_s <= time_limit_s - self.time_s[controls].sum()
         free[controls] = False
         return free
+
+    def on_steps(self, setting: Setting) -> bool:
+        return all(
+            not self.step[c] or abs(math.remainder(to, self.step[c])) < 1e-6 for c, to in setting.items()
+        )
 
     def shed_mw(self, setting: Setting) -> float:
         return float(sum(self.origin[c] - value for c, value in setting.items() if self.sheds[c]))

@@ -55,14 +55,16 @@ class VoltageSetpoint(Kind):
         r, point = at.solution.equations.regulation, at.solution.point
         group = self._groups(at, element_idx)
         regulated = r.bus_idx[group] == element_idx
-        stiffness = np.maximum(at.reactive_stiffness[group], _LEAST_STIFFNESS)
+        # Raising the only regulated voltage of an area can lower its need of reactive power.
+        slope = at.reactive_stiffness[group]
+        stiffness = np.maximum(np.abs(slope), _LEAST_STIFFNESS)
         strength = np.where(point.limit[group] == 0, r.stiffness[group], stiffness)
         control_of_group = np.full(len(r.bus_idx), -1)
         control_of_group[group[regulated]] = np.flatnonzero(regulated)
         sources = np.flatnonzero(control_of_group[r.source_group] >= 0)
         control = control_of_group[r.source_group[sources]]
-        offset = point.q_pu[group] - r.middle[group]
-        usable = regulated & (at.reactive_stiffness[group] > 0)
+        offset = (point.q_pu[group] - r.middle[group]) * np.sign(slope)
+        usable = regulated & ((slope > 0) | (point.limit[group] == 0))
         return Columns(
             control,
             r.source_bus_idx[sources],
