@@ -4,6 +4,7 @@ from typing import Any
 
 from gridmend.service.kinds.check import Check
 from gridmend.service.kinds.corrective import Corrective
+from gridmend.service.kinds.diagram import Diagram
 from gridmend.service.kinds.kind import Kind
 from gridmend.service.kinds.opf import Opf
 
@@ -11,6 +12,8 @@ _ALL: list[Kind[Any]] = [
     Corrective(),
     Check(),
     Opf(),
+    Diagram(),
 ]
 
 KINDS = {kind.name: kind for kind in _ALL}
+PUBLIC_KINDS = {kind.name: kind for kind in _ALL if not kind.internal}

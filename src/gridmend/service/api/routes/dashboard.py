@@ -1,0 +1,86 @@
+"""The dashboard's files, and what a page must know before it shows anything."""
+
+import hashlib
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+
+from gridmend.service.api.answers import answer, known_versions
+from gridmend.service.api.problems import documented
+from gridmend.service.api.service import ServiceDep
+from gridmend.service.errors import NotFound
+
+router = APIRouter()
+
+_FOLDER = Path(__file__).parents[2] / "dashboard"
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".svg": "image/svg+xml",
+    ".txt": "text/plain",
+    ".woff2": "font/woff2",
+}
+#: The page's own files and this server, and no way to turn a string into markup.
+_POLICY = "; ".join(
+    [
+        *(
+            f"{directive} 'none'"
+            for directive in ("default-src", "base-uri", "form-action", "frame-ancestors")
+        ),
+        *(f"{source}-src 'self'" for source in ("script", "style", "img", "font", "connect")),
+        "require-trusted-types-for 'script'",
+        "trusted-types 'none'",
+    ]
+)
+
+
+class Context(BaseModel):
+    caller: str = Field(description="The name of the API key, or `anonymous`.")
+    may_write: bool
+    stale_after_s: float = Field(description="A snapshot that is older than this is stale.")
+    now: datetime = Field(description="By the server's clock.")
+
+
+@router.get("/v1/context", tags=["operation"], response_model=Context, responses=documented(401, 403))
+async def get_context(request: Request, service: ServiceDep) -> Response:
+    """Who is asking, and what a client needs to tell stale data by the server's rule."""
+    caller, settings = request.scope["caller"], service.settings
+    context = {
+        "caller": caller,
+        "may_write": not settings.keys or any(key.may_write for key in settings.keys if key.name == caller),
+        "stale_after_s": settings.stale_after_s,
+        "now": datetime.now(UTC),
+    }
+    return answer(context, headers={"Cache-Control": "no-store"})
+
+
+@cache
+def _files() -> dict[str, Path]:
+    """Only what is listed here is served, so no path can lead out of the folder."""
+    return {p.relative_to(_FOLDER).as_posix(): p for p in _FOLDER.rglob("*") if p.suffix in _MEDIA_TYPES}
+
+
+@router.get("/dashboard/{name:path}", include_in_schema=False)
+def get_dashboard_file(request: Request, name: str) -> Response:
+    if not (path := _files().get(name)):
+        raise NotFound("file", name)
+    content = path.read_bytes()
+    version = hashlib.blake2b(content, digest_size=10).hexdigest()
+    headers = {
+        "ETag": f'"{version}"',
+        "Cache-Control": "no-cache",
+        "Content-Security-Policy": _POLICY,
+        "Referrer-Policy": "no-referrer",
+    }
+    if version in known_versions(request):
+        return Response(None, 304, headers)
+    return Response(content, 200, headers, _MEDIA_TYPES[path.suffix])
+
+
+@router.get("/", include_in_schema=False)
+def get_dashboard(request: Request) -> Response:
+    return get_dashboard_file(request, "index.html")

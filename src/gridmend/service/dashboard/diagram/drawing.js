@@ -1,0 +1,109 @@
+// The diagram as SVG, with pan and zoom. Zooming spreads the buses; lines and text keep their size.
+
+import { IconButton, useSize } from "../shell/parts.js";
+import { select, zoom, zoomIdentity } from "../vendor/d3.js";
+import { html, useEffect, useMemo, useRef, useState } from "../vendor/preact.js";
+import { hasCoordinates, layOut } from "./layout.js";
+import { buildScene } from "./scene.js";
+
+const SETTLE_MS = 120;
+const PAN_PIXELS = 60;
+const DRAWN_FOR_FONT_PX = 14;
+
+export function Drawing({ diagram, frame, allValues, element, summary }) {
+  const [box, size] = useSize();
+  // The drawing grows with the page's text.
+  const growth = parseFloat(getComputedStyle(document.documentElement).fontSize) / DRAWN_FOR_FONT_PX;
+  const view = { width: size.width / growth, height: size.height / growth };
+  const { svg, moved, scale, controls } = usePanAndZoom();
+  const places = useMemo(() => new Map(), [diagram.size]);
+  const names = JSON.stringify([...diagram.outages, ...diagram.actions.map((each) => each.element)].map(element));
+  const shapes = useMemo(() => {
+    if (!view.width) return null;
+    layOut(diagram, places);
+    const isMap = hasCoordinates(diagram);
+    return shapesOf(buildScene({ diagram, places, isMap, frame, view, zoom: scale, allValues, element }));
+  }, [diagram, frame, size, scale, allValues, names]);
+  useEffect(controls.reset, [diagram.size]);
+  return html`<div class="drawing" ref=${box}>
+    <svg ref=${svg} role="img" aria-label=${summary} tabindex="0" onKeyDown=${controls.press}>
+      <g transform="translate(${moved.x} ${moved.y}) scale(${(growth * moved.k) / scale})">${shapes}</g>
+    </svg>
+    <span class="zoom">
+      <${IconButton} icon="plus" label="Zoom in" onClick=${() => controls.zoomBy(1.5)} />
+      <${IconButton} icon="minus" label="Zoom out" onClick=${() => controls.zoomBy(1 / 1.5)} />
+      <${IconButton} icon="fit" label="Fit the diagram" onClick=${controls.reset} />
+    </span>
+  </div>`;
+}
+
+/** `moved` follows the hand at once. `scale` follows when it rests, and only then are labels placed anew. */
+function usePanAndZoom() {
+  const svg = useRef();
+  const [moved, setMoved] = useState(zoomIdentity);
+  const [scale, setScale] = useState(1);
+  const behaviour = useMemo(() => {
+    // The wheel scrolls the page, unless the diagram was clicked or Ctrl is held.
+    const wanted = (event) =>
+      event.type === "wheel" ? event.ctrlKey || document.activeElement === svg.current : !event.button;
+    return zoom().scaleExtent([0.7, 40]).duration(0).filter(wanted).on("zoom", (event) => setMoved(event.transform));
+  }, []);
+  useEffect(() => void select(svg.current).call(behaviour), []);
+  useEffect(() => {
+    const timer = setTimeout(() => setScale(moved.k), SETTLE_MS);
+    return () => clearTimeout(timer);
+  }, [moved.k]);
+  const apply = (change, ...values) => void select(svg.current).call(change, ...values);
+  const controls = {
+    reset: () => apply(behaviour.transform, zoomIdentity),
+    zoomBy: (factor) => apply(behaviour.scaleBy, factor),
+    press(event) {
+      const way = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
+      if (!way || !event.shiftKey) return;
+      event.preventDefault();
+      event.stopPropagation();
+      apply(behaviour.translateBy, ...way.map((sign) => (sign * PAN_PIXELS) / moved.k));
+    },
+  };
+  return { svg, moved, scale, controls };
+}
+
+const LAYERS = ["out", "unknown", "normal", "near", "violated"];
+
+const shapesOf = ({ points, lines, gaps, labels }) =>
+  html`<g>
+    <g>${gaps.map(({ path }) => html`<path class="gap" d=${path} />`)}</g>
+    <g>${lines.toSorted((a, b) => LAYERS.indexOf(a.style) - LAYERS.indexOf(b.style)).map(branchShape)}</g>
+    <g>
+      ${labels.map(({ anchor, x, y }) => anchor && html`<path class="leader" d="M${anchor.x} ${anchor.y}L${x} ${y}" />`)}
+    </g>
+    <g>${points.map(busShape)}</g>
+    <g>${labels.map(labelShape)}</g>
+  </g>`;
+
+function branchShape({ branch, style, path, at, angle, length, flow, title, weight }) {
+  const place = (t, turn = 0) => `translate(${at(t).x} ${at(t).y}) rotate(${angle + turn})`;
+  const size = 2.4 + weight * 0.75;
+  const [arrowAt, arrowTurn] = flow > 0 ? [0.82, 0] : [0.18, 180];
+  return html`<g key=${branch.id} class="branch ${style} ${branch.type}" data-id=${branch.id}>
+    <title>${title}</title>
+    <path class="reach" d=${path} />
+    <path class="wire" d=${path} stroke-width=${weight} />
+    ${Math.abs(flow) >= 1 && length > 36 &&
+    html`<path class="arrow" d="M${size} 0L${-size} ${size}V${-size}z" transform=${place(arrowAt, arrowTurn)} />`}
+    ${branch.type === "transformer" &&
+    html`<g class="coils" transform=${place(flow > 0 ? 0.3 : 0.7)}><circle cx="-3" r="4.5" /><circle cx="3" r="4.5" /></g>`}
+  </g>`;
+}
+
+const busShape = ({ bus, style, x, y, title }) =>
+  html`<g key=${bus.id} class="bus ${style}" data-id=${bus.id} transform="translate(${x} ${y})">
+    <title>${title}</title>
+    ${style === "violated" ? html`<path d="M0-8 8 0 0 8-8 0z" />` : html`<circle r=${bus.base_kv >= 200 ? 5.5 : 4.2} />`}
+  </g>`;
+
+const labelShape = ({ text, style, boxed, x, y, width, height }) =>
+  html`<g class="label ${style}" transform="translate(${x} ${y})">
+    ${boxed && html`<rect x=${-width / 2} y=${-height / 2} width=${width} height=${height} />`}
+    <text>${text}</text>
+  </g>`;

@@ -1,0 +1,51 @@
+// Place labels, the most important first, where they cover no other label and as few lines as can be.
+
+const CELL = 4;
+const cellOf = (x, y) => Math.floor(x / CELL) * 1e6 + Math.floor(y / CELL);
+
+function cellsOf({ x, y, width, height }) {
+  const cells = [];
+  for (let u = x - width / 2; u < x + width / 2 + CELL - 1; u += CELL) {
+    for (let v = y - height / 2; v < y + height / 2 + CELL - 1; v += CELL) cells.push(cellOf(u, v));
+  }
+  return cells;
+}
+
+/** The centres that a label of this size could have around a point, clear of it by `gap`. */
+export function around({ x, y }, gap) {
+  const ways = [[0, -1], [1, 0], [0, 1], [-1, 0], [0.85, -0.85], [0.85, 0.85], [-0.85, -0.85], [-0.85, 0.85]];
+  return (width, height) => ways.map(([u, v]) => ({ x: x + u * (gap + width / 2), y: y + v * (gap + height / 2) }));
+}
+
+/**
+ * Each label has `width`, `height`, `priority` and `spots(width, height)`. One that finds no free spot is
+ * left out unless it is `vital`. `points` and `lines` are what is drawn already.
+ */
+export function placeLabels(labels, points, lines, page) {
+  const taken = new Set(points.flatMap((point) => cellsOf({ ...point, width: 9, height: 9 })));
+  const crossed = new Set();
+  for (const { at, length } of lines) {
+    const steps = Math.min(length / CELL, 200);
+    for (let k = 0; k <= steps; k++) {
+      const { x, y } = at(k / steps);
+      crossed.add(cellOf(x, y));
+    }
+  }
+  const placed = [];
+  for (const label of labels.toSorted((a, b) => b.priority - a.priority)) {
+    let best = { cost: Infinity };
+    for (const [rank, spot] of label.spots(label.width, label.height).entries()) {
+      const cells = cellsOf({ ...spot, width: label.width, height: label.height });
+      const beyond = (centre, size, room) => Math.max(0, size / 2 - centre, centre + size / 2 - room);
+      let cost = rank * (label.isOnLine ? 4 : 0.1);
+      cost += 2000 * (beyond(spot.x, label.width, page.width) + beyond(spot.y, label.height, page.height));
+      for (const cell of cells) cost += taken.has(cell) ? 1000 : crossed.has(cell);
+      if (cost < best.cost) best = { cost, spot, cells };
+      if (cost < 1) break;
+    }
+    if (best.cost >= 2000 && !label.vital) continue;
+    for (const cell of best.cells) taken.add(cell);
+    placed.push({ ...label, ...best.spot });
+  }
+  return placed.reverse();
+}

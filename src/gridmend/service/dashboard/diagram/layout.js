@@ -1,0 +1,124 @@
+// Where each bus goes: at its coordinates, or so that distances on the page follow those in the grid.
+//
+// The second is stress minimisation by stochastic gradient descent (Zheng, Pawar and Goodman, "Graph
+// Drawing by Stochastic Gradient Descent"), run as a d3 link force between every pair of buses.
+
+import { forceCollide, forceLink, forceSimulation, forceX, forceY } from "../vendor/d3.js";
+import { AFTER_OUTAGE } from "./frames.js";
+
+/** The length of a branch. */
+const UNIT = 100;
+const EPOCHS = 24;
+/** Small diagrams are laid out several times, and the one with fewest clashes is kept. */
+const PAIRS_TO_SPEND = 6000;
+
+export const hasCoordinates = ({ buses }) => {
+  const placed = buses.filter((bus) => bus.x !== null && bus.y !== null);
+  return placed.length > buses.length / 2 && placed.some((bus) => bus.x !== placed[0].x || bus.y !== placed[0].y);
+};
+
+/** Adds to `places`, a map from a bus's id to `{x, y}`. What is there already does not move. */
+export function layOut(diagram, places) {
+  const { buses } = diagram;
+  if (buses.every((bus) => places.has(bus.id))) return;
+  const row = new Map(buses.map((bus, k) => [bus.id, k]));
+  const edges = [...diagram.branches, ...diagram.gaps].map((link) => [
+    row.get(link.from_bus),
+    row.get(link.to_bus),
+    lengthOf(link, diagram),
+  ]);
+  const fixed = hasCoordinates(diagram) ? project(buses, edges) : buses.map((bus) => places.get(bus.id));
+  const pairs = distances(buses.length, edges).filter(({ source, target }) => !fixed[source] || !fixed[target]);
+  const tries = Math.max(1, Math.min(12, Math.floor(PAIRS_TO_SPEND / Math.max(pairs.length, 1))));
+  const layouts = Array.from({ length: tries }, (_, seed) => descend(fixed, pairs, seed + 1));
+  const scores = layouts.map((nodes) => (tries > 1 ? clashes(nodes, edges) : 0));
+  const nodes = layouts[scores.indexOf(Math.min(...scores))];
+  if (!fixed.some(Boolean)) turnLengthwise(nodes);
+  separate(nodes, hasCoordinates(diagram) ? [] : fixed);
+  buses.forEach((bus, k) => places.set(bus.id, { x: nodes[k].x, y: nodes[k].y }));
+}
+
+/** Gaps, and branches in trouble, need room for a label. */
+function lengthOf(link, { outages }) {
+  if (!link.id) return 1.8;
+  return link.condition[AFTER_OUTAGE] === "violated" || outages.includes(link.id) ? 1.7 : 1;
+}
+
+/** North is up. Coordinates that can be degrees are narrowed by their latitude. */
+function project(buses, edges) {
+  const placed = buses.filter((bus) => bus.x !== null && bus.y !== null);
+  const areDegrees = placed.every(({ x, y }) => Math.abs(x) <= 180 && Math.abs(y) <= 85);
+  const narrow = areDegrees ? Math.cos((placed[0].y * Math.PI) / 180) : 1;
+  const points = buses.map((bus) => placed.includes(bus) && { x: bus.x * narrow, y: -bus.y });
+  const apart = (a, b) => (a && b ? Math.hypot(a.x - b.x, a.y - b.y) : 0);
+  const lengths = edges.map(([a, b]) => apart(points[a], points[b])).filter(Boolean).sort((a, b) => a - b);
+  const scale = UNIT / (lengths[lengths.length >> 1] ?? 1);
+  const origin = points.find(Boolean);
+  return points.map((point) => point && { x: (point.x - origin.x) * scale, y: (point.y - origin.y) * scale });
+}
+
+/** Every pair with the length of its shortest path, by Floyd and Warshall. Islands are set 4 apart. */
+function distances(count, edges) {
+  const d = Array.from({ length: count }, () => new Float32Array(count).fill(Infinity));
+  for (const [a, b, length] of edges) d[a][b] = d[b][a] = Math.min(d[a][b], length);
+  for (let via = 0; via < count; via++) {
+    for (const from of d) {
+      const [first, onward] = [from[via], d[via]];
+      if (first < Infinity) for (let to = 0; to < count; to++) from[to] = Math.min(from[to], first + onward[to]);
+    }
+  }
+  return d.flatMap((from, source) =>
+    Array.from(from.subarray(0, source), (length, target) => ({ source, target, length: length < Infinity ? length : 4 })),
+  );
+}
+
+function descend(fixed, pairs, seed) {
+  // The same grid must always give the same picture.
+  let state = seed * 7919;
+  const random = () => (state = (state * 48271) % 2147483647) / 2147483647;
+  const nodes = fixed.map((at) => (at ? { fx: at.x, fy: at.y } : { x: UNIT * random(), y: UNIT * random() }));
+  const links = pairs.map((pair) => ({ ...pair, order: random() })).sort((a, b) => a.order - b.order);
+  const force = forceLink(links).distance((link) => UNIT * link.length);
+  const simulation = forceSimulation(nodes).stop().alphaDecay(0).velocityDecay(0).force("stress", force);
+  const first = links.reduce((most, link) => Math.max(most, link.length), 1) ** 2;
+  for (let epoch = 0; epoch < EPOCHS; epoch++) {
+    const step = first * ((0.05 + 0.03 * (seed - 1)) / first) ** (epoch / (EPOCHS - 1));
+    force.strength((link) => Math.min(1, step / link.length ** 2));
+    simulation.tick();
+    for (const node of nodes) node.vx = node.vy = 0;
+  }
+  return nodes;
+}
+
+/** Branches that cross, and branches that graze a bus of which they are no part. */
+function clashes(nodes, edges) {
+  const side = (a, b, c) => (b.x - a.x) * (c.y - a.y) - (b.y - a.y) * (c.x - a.x);
+  const lines = edges.map(([a, b]) => [nodes[a], nodes[b]]);
+  const cross = ([a, b], [c, d]) => side(a, b, c) * side(a, b, d) < 0 && side(c, d, a) * side(c, d, b) < 0;
+  const apart = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
+  const grazes = ([a, b], c) => c !== a && c !== b && apart(a, c) + apart(c, b) < apart(a, b) + 0.05 * UNIT;
+  const countAt = (line, k) =>
+    lines.slice(0, k).filter((other) => cross(line, other)).length + nodes.filter((c) => grazes(line, c)).length;
+  return lines.reduce((sum, line, k) => sum + countAt(line, k), 0);
+}
+
+/** Turn the principal axis level, as screens are wider than high. */
+function turnLengthwise(nodes) {
+  const mean = (value) => nodes.reduce((sum, node) => sum + value(node), 0) / nodes.length;
+  const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
+  const skew = mean(({ x, y }) => 2 * (x - cx) * (y - cy));
+  const angle = Math.atan2(skew, mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
+  const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+  for (const node of nodes) [node.x, node.y] = [node.x * cos + node.y * sin, node.y * cos - node.x * sin];
+}
+
+/** Push apart buses that lie on each other, as those of one substation do. */
+function separate(nodes, fixed) {
+  nodes.forEach((node, k) => fixed[k] || (node.fx = node.fy = null));
+  forceSimulation(nodes)
+    .stop()
+    .force("x", forceX((node) => node.x))
+    .force("y", forceY((node) => node.y))
+    .force("room", forceCollide(0.33 * UNIT))
+    .tick(40);
+}

@@ -1,0 +1,44 @@
+import { upload } from "../data/api.js";
+import { useCall } from "../data/resources.js";
+import { Notice, Problem, WriteButton } from "../shell/parts.js";
+import { amount, count, dateAndTime } from "../text/numbers.js";
+import { html, useState } from "../vendor/preact.js";
+import { Dialog, Field } from "./dialog.js";
+
+/** A new network, or a snapshot of `network`. */
+export function Upload({ network, onStudy, onClose }) {
+  const [stored, setStored] = useState(null);
+  const call = useCall(async (data) => {
+    const path = data.get("what") === "snapshot" ? `v1/networks/${network.id}/snapshots` : "v1/networks";
+    setStored(await upload(path, data.get("file")));
+  });
+  const choices = html`<fieldset class="choices">
+    <legend>What it holds</legend>
+    <label><input type="radio" name="what" value="network" defaultChecked />A new network</label>
+    <label><input type="radio" name="what" value="snapshot" />A snapshot of ${network?.name}</label>
+  </fieldset>`;
+  const form = html`
+    <${Field} label="File"><input type="file" name="file" required /><//>
+    <small>MATPOWER, PSS/E, CGMES, XIIDM, UCTE, IEEE CDF, pandapower or Gridmend JSON.</small>
+    ${network && choices}
+    <${Problem} error=${call.error} />
+    <footer><${WriteButton} type="submit" class="primary">${call.busy ? "Reading…" : "Upload"}<//></footer>`;
+  return html`<${Dialog} title="Upload" onClose=${onClose} onSubmit=${call.run}>
+    ${stored ? html`<${Receipt} stored=${stored} onStudy=${() => onStudy(stored.network_id ?? stored.id)} />` : form}
+  <//>`;
+}
+
+function Receipt({ stored, onStudy }) {
+  const what = stored.timestamp
+    ? `Stored the snapshot of ${dateAndTime(stored.timestamp)}.`
+    : `Read ${stored.name}: ${count(stored.buses, "bus", "buses")}, ${count(stored.branches, "branch", "branches")}, ` +
+      `${count(stored.generators, "unit")} and ${amount(stored.load_mw, "MW")} of load.`;
+  return html`
+    <${Notice} tone="fine">${what}<//>
+    ${stored.warnings.map((warning) => html`<${Notice} tone="warning">${warning}<//>`)}
+    <footer>
+      <button type="button" class="primary" ref=${(button) => void button?.focus()} onClick=${onStudy}>
+        Study an outage
+      </button>
+    </footer>`;
+}

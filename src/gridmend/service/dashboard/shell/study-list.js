@@ -1,0 +1,81 @@
+// The live list of studies, of all networks. Screenings have a page of their own.
+
+import { useElements } from "../data/elements.js";
+import { aboutStudies, isActive, useResource } from "../data/resources.js";
+import { studyAddress } from "../data/route.js";
+import { amount, clock, count } from "../text/numbers.js";
+import { capital, outageWords } from "../text/words.js";
+import { html, useRef, useState } from "../vendor/preact.js";
+import { Status } from "./parts.js";
+
+export const KIND_TITLES = {
+  corrective: "",
+  check: "Own plan",
+  preventive: "Preventive plan",
+  opf: "Optimal power flow",
+};
+const PAGE = 30;
+const MOST = 480;
+
+/** Newest first, and a function that lengthens the list if there is more. */
+export function useStudies() {
+  const [limit, setLimit] = useState(PAGE);
+  const last = useRef({});
+  // Each kind is listed by itself, because automatic screenings would crowd out the rest.
+  const pages = Object.keys(KIND_TITLES).map(
+    (kind) => useResource(`v1/studies?kind=${kind}&limit=${limit}`, aboutStudies).data,
+  );
+  if (pages.every(Boolean)) {
+    const all = pages.flatMap((page) => page.items);
+    all.sort((a, b) => Date.parse(b.created_at) - Date.parse(a.created_at));
+    const hasMore = limit < MOST && pages.some((page) => page.next);
+    last.current = { studies: all, more: hasMore ? () => setLimit(2 * limit) : null };
+  }
+  return last.current;
+}
+
+/** The tone and the words for how a study stands. */
+export function standing(study) {
+  const { summary, kind } = study;
+  if (study.status === "failed") return ["alarm", "Failed"];
+  if (!summary) return ["busy", capital(study.status)];
+  const { outcome, violations, lost_load_mw: lost } = summary;
+  if (kind === "check") return outcome === "cleared" ? ["fine", "Clears"] : ["warning", "Does not clear"];
+  if (kind !== "corrective") {
+    const isFine = ["optimal", "secure", "cleared"].includes(outcome);
+    return [isFine ? "fine" : "warning", capital(outcome.replace("_", " "))];
+  }
+  if (outcome === "secure") return lost ? ["alarm", `${amount(lost, "MW")} cut off`] : ["fine", "No limit broken"];
+  const trouble = violations ? `${count(violations, "limit")} broken` : "No power flow";
+  if (outcome === "cleared") return [lost ? "alarm" : "warning", `${trouble} · ${lost ? "load lost" : "plan ready"}`];
+  return ["alarm", `${trouble} · ${isActive(study) ? "searching" : "not cleared"}`];
+}
+
+export const StudyList = ({ studies, shownId, following, showNetwork, onMore }) =>
+  html`<nav class="study-list" aria-label="Studies">
+    <header>
+      <h2 class="eyebrow">Studies</h2>
+      ${following ? html`<span>Following the newest</span>` : html`<a href="#/">Follow the newest</a>`}
+    </header>
+    <ul>
+      ${studies?.map(
+        (study) => html`<${Entry} key=${study.id} study=${study} shown=${study.id === shownId} ...${{ showNetwork }} />`,
+      )}
+    </ul>
+    ${onMore && html`<button class="quiet" onClick=${onMore}>Show older studies</button>`}
+  </nav>`;
+
+function Entry({ study, shown, showNetwork }) {
+  const element = useElements(study.network_id, study.outages.slice(0, 2));
+  const [tone, words] = standing(study);
+  const title = capital(outageWords(study.outages, element, 2)) || "Present state";
+  const details = [clock(study.created_at), KIND_TITLES[study.kind], showNetwork && study.network_name];
+  return html`<li>
+    <a href=${studyAddress(study.id)} aria-current=${shown ? "true" : null}>
+      <b class="clip" title=${title}>${title}</b>
+      <${Status} tone=${tone}>${words}<//>
+      ${study.snapshot?.stale && html`<${Status} tone="warning">Run on stale data<//>`}
+      <small class="clip">${details.filter(Boolean).join(" · ")}</small>
+    </a>
+  </li>`;
+}

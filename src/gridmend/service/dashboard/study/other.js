@@ -1,0 +1,35 @@
+// Studies that are no answer to an outage: a preventive plan, or an optimal power flow.
+
+import { useElements } from "../data/elements.js";
+import { Notice, Status, Verdict } from "../shell/parts.js";
+import { standing } from "../shell/study-list.js";
+import { whole } from "../text/numbers.js";
+import { capital, outageWords, sentence } from "../text/words.js";
+import { html } from "../vendor/preact.js";
+import { idsInPlan, Steps } from "./remedy.js";
+
+const MOST_LISTED = 30;
+const TONES = { secure: "fine", curable: "note" };
+
+export function OtherStudy({ study }) {
+  const { plan, intact, message, objective, objective_unit: unit, warnings = [] } = study.result;
+  const contingencies = study.kind === "preventive" ? study.result.contingencies.slice(0, MOST_LISTED) : [];
+  const element = useElements(study.network_id, [
+    ...(plan ? idsInPlan(plan) : []),
+    ...contingencies.flatMap((each) => each.outages),
+  ]);
+  const [tone, headline] = standing(study);
+  return html`<section class="panel other">
+    <${Verdict} tone=${tone} eyebrow="Result" headline=${headline}>
+      ${message && sentence(message)} ${unit && objective !== null && `The objective is ${whole(objective)} ${unit}.`}
+    <//>
+    ${warnings.map((text) => html`<${Notice} tone="warning">${sentence(text)}<//>`)}
+    ${plan && html`<${Steps} plan=${plan} start=${intact.state} element=${element} />`}
+    ${contingencies.map(
+      ({ outages, status }) => html`<${Status} tone=${TONES[status] ?? "alarm"}>
+        ${capital(outageWords(outages, element))}: ${status.replace("no_solution", "no power flow")}
+      <//>`,
+    )}
+    <small>The whole result is at /v1/studies/${study.id}.</small>
+  </section>`;
+}

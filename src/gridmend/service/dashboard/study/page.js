@@ -1,0 +1,67 @@
+// One study of any kind: where its data came from, and then what it found.
+
+import { useElements } from "../data/elements.js";
+import { isActive, useCall, useStudy } from "../data/resources.js";
+import { startStudy } from "../data/studies.js";
+import { dataWords, Outdated } from "../shell/banners.js";
+import { Notice, Problem, Status, WriteButton } from "../shell/parts.js";
+import { KIND_TITLES } from "../shell/study-list.js";
+import { clock } from "../text/numbers.js";
+import { outageWords, sentence } from "../text/words.js";
+import { html, useEffect } from "../vendor/preact.js";
+import { Contingency } from "./contingency.js";
+import { OtherStudy } from "./other.js";
+
+const ROUTES = { corrective: "studies", check: "checks" };
+
+export function StudyPage({ id, networks, onNetwork }) {
+  const { data: study, error } = useStudy(id);
+  useEffect(() => void (study && onNetwork(study.network_id)), [study?.network_id]);
+  if (error?.status === 404) {
+    return html`<section class="empty">
+      <h1>This study is gone</h1>
+      <p>It was deleted, or is older than the service keeps.</p>
+      <a href="#/">Show the newest study</a>
+    </section>`;
+  }
+  if (!study) return html`<${Problem} error=${error} />`;
+  const network = networks?.find((each) => each.id === study.network_id);
+  const View = study.kind in ROUTES ? Contingency : OtherStudy;
+  return html`<article class="study">
+    <${Heading} study=${study} newest=${network?.newest_snapshot} />
+    ${error?.status > 0 && html`<${Notice} tone="alarm">This study is not being updated: ${error.message}.<//>`}
+    ${study.error &&
+    html`<${Notice} tone="alarm"><b>The study failed.</b> ${sentence(study.error.detail)}<//>`}
+    ${study.result
+      ? html`<${View} study=${study} />`
+      : isActive(study) &&
+        html`<section class="empty">
+          <${Status} tone="busy">${study.status === "queued" ? "Waiting for a worker…" : "Solving…"}<//>
+        </section>`}
+  </article>`;
+}
+
+function Heading({ study, newest }) {
+  const { snapshot, kind } = study;
+  const outages = study.result?.outages ?? study.outages;
+  const element = useElements(study.network_id, outages.slice(0, 3));
+  const again = useCall(() => startStudy(study.network_id, { ...study.request, snapshot: null }, ROUTES[kind]));
+  const superseded = newest && newest.id !== snapshot?.id;
+  const rerun =
+    kind in ROUTES &&
+    html`<${WriteButton} onClick=${again.run}>Run again${superseded ? " on the newest data" : ""}<//>`;
+  const subject = outages.length ? `Loss of ${outageWords(outages, element)}` : "Present state";
+  const facts = [
+    `Asked at ${clock(study.created_at)}${study.asked_by === "anonymous" ? "" : ` by ${study.asked_by}`}`,
+    dataWords(snapshot),
+    study.first_plan_ms !== null && `first plan in ${study.first_plan_ms} ms`,
+  ];
+  return html`
+    <header class="heading">
+      <h1>${subject}${KIND_TITLES[kind] && `: ${KIND_TITLES[kind].toLowerCase()}`}</h1>
+      <p>${facts.filter(Boolean).join(" · ")}</p>
+      ${rerun}
+    </header>
+    <${Outdated} what="study" snapshot=${snapshot} newest=${newest} />
+    <${Problem} error=${again.error} />`;
+}

@@ -1,0 +1,48 @@
+// Numbers and times as they are shown. A value that an operator must set is never rounded.
+
+/** Between a number and its unit, so that no line breaks there. */
+const SPACE = "\u00a0";
+
+const fixed = (value, least, most = least) =>
+  value.toLocaleString("en-US", { minimumFractionDigits: least, maximumFractionDigits: most });
+
+export const withUnit = (number, unit) => `${number}${SPACE}${unit}`;
+export const count = (number, noun, plural = `${noun}s`) =>
+  `${fixed(number, 0)} ${number === 1 ? noun : plural}`;
+export const whole = (value) => fixed(value, 0);
+export const money = (value) => `${value < 0 ? "−" : ""}$${whole(Math.abs(value))}`;
+export const compact = (value) =>
+  value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 });
+
+/** With a decimal near 100, where it decides whether the limit holds. */
+export const percent = (value) => withUnit(fixed(value, 0, Math.abs(value - 100) < 1 ? 1 : 0), "%");
+
+/** A measured flow or voltage. */
+export const reading = (value, unit) =>
+  unit === "pu" ? fixed(value, 3) : fixed(value, 0, Math.abs(value) < 100 ? 1 : 0);
+export const amount = (value, unit) => withUnit(reading(value, unit), unit);
+
+/** A control's present value, with as many decimals as tell it from its `target`. */
+export function present(value, target, unit) {
+  let decimals = unit === "pu" ? 3 : 1;
+  while (decimals < 6 && value.toFixed(decimals) === target.toFixed(decimals)) decimals += 1;
+  return String(Number(value.toFixed(decimals)));
+}
+
+export function duration(seconds) {
+  const s = Math.max(0, Math.round(seconds));
+  if (s < 90) return withUnit(s, "s");
+  if (s < 90 * 60) return withUnit(Math.round(s / 60), "min");
+  return s < 48 * 3600 ? withUnit(Math.round(s / 3600), "h") : withUnit(Math.round(s / 86400), "days");
+}
+
+/** Local time, with the date unless that is today. */
+export function clock(moment) {
+  const date = new Date(moment);
+  const time = date.toLocaleTimeString("en-GB");
+  if (date.toDateString() === new Date().toDateString()) return time;
+  return `${date.toLocaleDateString("en-GB", { dateStyle: "medium" })} ${time}`;
+}
+
+export const dateAndTime = (moment) =>
+  new Date(moment).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "long" });

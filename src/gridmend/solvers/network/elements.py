@@ -1,0 +1,110 @@
+"""Say what an element is and where it stands, and find elements from a few typed words."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+from typing_extensions import TypedDict
+
+from gridmend.solvers.arrays import Ints
+from gridmend.solvers.network.model import Network
+from gridmend.solvers.network.naming import TABLES
+from gridmend.solvers.network.outages import Finder
+
+ElementType = Literal["line", "transformer", "dc_link", "unit", "bus", "load", "shunt"]
+_TYPES: dict[str, ElementType] = {
+    "branches": "line",
+    "dc_links": "dc_link",
+    "generators": "unit",
+    "buses": "bus",
+    "loads": "load",
+    "shunts": "shunt",
+}
+_MOST_WORDS = 12
+
+
+class ElementBus(TypedDict):
+    id: str
+    name: str
+    base_kv: float
+
+
+class Element(TypedDict):
+    id: str
+    name: str
+    type: ElementType
+    circuit: str
+    in_service: bool
+    #: Where it is connected; a branch has its from bus first.
+    buses: list[ElementBus]
+
+
+def type_of(network: Network, table: str, row: int) -> ElementType:
+    return "transformer" if table == "branches" and network.branches.is_transformer[row] else _TYPES[table]
+
+
+def buses_of(network: Network, table: str, row: int) -> Ints:
+    rows = getattr(network, table)
+    if table in ("branches", "dc_links"):
+        return np.array([rows.from_idx[row], rows.to_idx[row]])
+    return np.array([row if table == "buses" else rows.bus_idx[row]])
+
+
+def describe(network: Network, table: str, row: int) -> Element:
+    rows, buses = getattr(network, table), network.buses
+    return {
+        "id": str(rows.id[row]),
+        "name": str(rows.name[row]),
+        "type": type_of(network, table, row),
+        "circuit": str(rows.circuit[row]) if table == "branches" else "",
+        "in_service": bool(rows.in_service[row]),
+        "buses": [
+            {"id": str(buses.id[k]), "name": str(buses.name[k]), "base_kv": float(buses.base_kv[k])}
+            for k in buses_of(network, table, row).tolist()
+        ],
+    }
+
+
+def describe_ids(network: Network, ids: Iterable[str]) -> list[Element]:
+    """Leaves out those that the network does not have."""
+    finder = Finder(network)
+    found = (outage for element in ids for outage in finder.by_id(element) if outage.id == element)
+    return [describe(network, outage.table, outage.row) for outage in found]
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold())
+
+
+class ElementSearch:
+    """Each typed word must begin a word of an element's type, id or name, or of one of its buses."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._rows: list[tuple[str, int]] = []
+        #: For each element, its words between spaces: those of its id, its own, and all of them.
+        self._texts: list[tuple[str, str, str]] = []
+        buses = network.buses
+        of_bus = [" ".join(_words(f"{a} {b}")) for a, b in zip(buses.id, buses.name, strict=True)]
+        for table in TABLES:
+            rows = getattr(network, table)
+            for row, (element, name) in enumerate(zip(rows.id.tolist(), rows.name.tolist(), strict=True)):
+                own = " ".join(_words(f"{type_of(network, table, row)} {element} {name}"))
+                around = " ".join(of_bus[k] for k in buses_of(network, table, row).tolist())
+                self._rows.append((table, row))
+                self._texts.append((" ".join(_words(element)), f" {own} ", f" {own} {around} "))
+
+    def find(self, text: str, limit: int) -> list[Element]:
+        """An exact id first, then whole words before beginnings, and its own words before its buses'."""
+        words = _words(text)[:_MOST_WORDS]
+        matches = list(range(len(self._rows)))
+        for word in words:
+            matches = [k for k in matches if f" {word}" in self._texts[k][2]]
+
+        def distance(k: int) -> tuple[bool, int, bool]:
+            element, own, every = self._texts[k]
+            in_part = sum(f" {word} " not in every for word in words)
+            return element != " ".join(words), in_part, not all(f" {word}" in own for word in words)
+
+        return [describe(self._network, *self._rows[k]) for k in sorted(matches, key=distance)[:limit]]
