@@ -8,6 +8,7 @@ from gridmend.solvers.formats import limits
 from gridmend.solvers.formats.draft import require_count
 from gridmend.solvers.formats.notes import Faults
 from gridmend.solvers.network.model import Network
+from gridmend.solvers.network.naming import between
 from gridmend.solvers.network.outages import Finder
 
 
@@ -45,7 +46,7 @@ class ContingencyList:
 
     def add_between(self, buses: Sequence[str], circuit: str | None, line: int) -> None:
         spelled = "-".join(buses) + (f" circuit {circuit}" if circuit else "")
-        matches = self.finder.names.between(buses, circuit and circuit.casefold())
+        matches = between(self.network, buses, circuit)
         self.add_found(lambda: self.finder.only(spelled, *matches), line)
 
     def add_found(self, find: Callable[[], str], line: int | None) -> None:

@@ -20,9 +20,9 @@ from gridmend.solvers.formats.text import shown
 _STRING = r"'(?:[^'\n]|'')*+'|\"[^\"\n]*+\""
 # A quote that follows a name or a bracket is a transposition and opens no string.
 _QUOTED = rf"(?=['\"])(?<![\w\])}}.'])(?:{_STRING})"
-_COMMENT = re.compile(rf"(?=['\"%#.])(?:({_QUOTED})|[%#].*|(\.\.\.).*)")
+_COMMENT = re.compile(rf"({_QUOTED})|[%#].*|(\.\.\.).*")
 _MARK = re.compile(rf"{_QUOTED}|[\[\](){{}};,\n]")
-_BRACKET = re.compile(rf"(?=['\"\[\](){{}}])(?:{_QUOTED}|[\[\](){{}}])")
+_BRACKET = re.compile(r"['\"\[\](){}]")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+(\([^=]*\))?\s*=(?!=)\s*", re.A)
 #: Stands for the line end after "...", so that lines can still be counted.
 _CONTINUED = "\f"
@@ -176,14 +176,21 @@ def _without_comments(text: str) -> str:
             lines[k] = "" if depth else line
             depth -= bool(depth) and line.strip() == "%}"
         text = "\n".join(lines)
-    text = _COMMENT.sub(lambda match: match[1] or (_CONTINUED if match[2] else ""), text)
-    return text.replace(_CONTINUED + "\n", _CONTINUED)
+    lines = [
+        _COMMENT.sub(lambda match: match[1] or (_CONTINUED if match[2] else ""), line)
+        if "%" in line or "#" in line or "..." in line
+        else line
+        for line in text.split("\n")
+    ]
+    return "\n".join(lines).replace(_CONTINUED + "\n", _CONTINUED)
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     start = position = depth = 0
     line, text = 1, text + "\n"
-    while mark := (_BRACKET if depth else _MARK).search(text, position):
+    # Within a matrix, a search for single characters skips the numbers fastest.
+    while start_of := (_BRACKET if depth else _MARK).search(text, position):
+        mark = _MARK.match(text, start_of.start()) or start_of
         position = mark.end()
         if mark[0] in "[({":
             depth += 1

@@ -89,6 +89,10 @@ def read_cdf(text: str, notes: Notes) -> Draft:
     lines = text.split("\n")
     first = next(k for k, line in enumerate(lines) if line.upper().startswith("BUS DATA"))
     title = next((line for line in reversed(lines[:first]) if line.strip()), "")
+    for k in range(first + 1, next((k for k, line in enumerate(lines) if "-999" in line[:5]), 0)):
+        # A reactive load may end in column 59, which the library counts to the next field.
+        if re.match(r".{49} .{7}\S\S ", lines[k]):
+            lines[k] = f"{lines[k][:49]}{lines[k][50:59]} {lines[k][59:]}"
     case = _parse("\n".join([title, *[""] * (first - 1), *lines[first:]]), "ieee-cdf", notes)
     draft, parallel = Draft(notes, float(case["base_mva"])), Counter[frozenset[int]]()
     buses = {bus["id"]: f"bus-{bus['id']}" for bus in case["buses"]}

@@ -61,12 +61,14 @@ class Record:
         return int(number)
 
     def complex(self, real: str, imaginary: str) -> complex:
-        return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
+        return complex(self.optional(real) or 0.0, self.optional(imaginary) or 0.0)
 
     def flag(self, field: str, default: bool) -> bool:
         value = self.fields.get(field)
         if value is None or value == "":
             return default
+        if value == "true":
+            return True
         if (word := str(value).lower()) not in ("true", "false", "1", "0", "1.0", "0.0"):
             raise self.error(field, f"must be true or false, not {shown(value)}")
         return word in ("true", "1", "1.0")

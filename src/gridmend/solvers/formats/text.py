@@ -64,7 +64,8 @@ def parse_json(text: str) -> Any:
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError as error:
-        before, after = text[max(error.pos - 2000, 0) : error.pos], text[error.pos : error.pos + 400]
+        at = error.pos - text.endswith("-", 0, error.pos)
+        before, after = text[max(at - 2000, 0) : at], text[at : at + 400]
         if number := re.match(r"-?(NaN|Inf(inity)?|[\d.]+[eE]\+?\d{3,})", after, re.I):
             field = re.search(r'"([^"]*)"\s*:[\s\[\d.,eE+-]*$', before)
             element = re.search(r'"id"\s*:\s*"([^"]*)"', before.rpartition("{")[2] + after.partition("}")[0])

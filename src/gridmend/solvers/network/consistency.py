@@ -29,13 +29,15 @@ def _sum_at(bus_idx: Ints, values: np.ndarray, buses: int) -> Complexes:
 
 
 def _voltages(network: Network) -> Complexes:
-    return network.buses.vm_pu * np.exp(1j * np.radians(network.buses.va_deg))
+    return np.asarray(network.buses.vm_pu * np.exp(1j * np.radians(network.buses.va_deg)), complex)
 
 
 def inner_buses(network: Network) -> Bools:
     """Star points and the middles of tie lines: only parts of one element meet there."""
     b, n = network.branches, len(network.buses)
     parts = np.flatnonzero(b.part_of != "")
+    if not len(parts):
+        return np.zeros(n, bool)
     whole = np.full(len(b), -1)
     whole[parts] = np.unique(b.part_of[parts], return_inverse=True)[1]
     ends, lowest, highest = np.r_[b.from_idx, b.to_idx], np.full(n, len(b)), np.full(n, -1)

@@ -2,22 +2,42 @@
 
 import difflib
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
 
 from gridmend.solvers.arrays import Texts
 
+T = TypeVar("T")
+
 _SUGGESTIONS = 3
 _COMPARED_IN_FULL = 300
-_indexes: dict[int, dict[str, int]] = {}
+_indexes: dict[tuple[int, object], Any] = {}
+
+
+def _kept(texts: Texts, kind: object, build: Callable[[], T]) -> T:
+    """Built once for each frozen column, and kept for as long as that column lives."""
+    key = id(texts), kind
+    if key not in _indexes:
+        _indexes[key] = build()
+        weakref.finalize(texts, _indexes.pop, key, None)
+    return cast(T, _indexes[key])
 
 
 def rows_by_id(ids: Texts) -> dict[str, int]:
-    """Built once for each frozen column, and kept for as long as that column lives."""
-    key = id(ids)
-    if key not in _indexes:
-        _indexes[key] = {text: row for row, text in enumerate(ids.tolist())}
-        weakref.finalize(ids, _indexes.pop, key, None)
-    return _indexes[key]
+    return _kept(ids, None, lambda: {text: row for row, text in enumerate(ids.tolist())})
+
+
+def rows_by_key(texts: Texts, key_of: Callable[[str], T]) -> dict[T, list[int]]:
+    """Every row for each key, without the empty texts."""
+
+    def build() -> dict[T, list[int]]:
+        rows: dict[T, list[int]] = {}
+        for row, text in enumerate(texts.tolist()):
+            if text:
+                rows.setdefault(key_of(text), []).append(row)
+        return rows
+
+    return _kept(texts, key_of, build)
 
 
 def folded(text: str) -> str:

@@ -1,132 +1,99 @@
-"""Find elements by what people call them: a name, or end buses and a circuit."""
+"""Find elements by what people call them: a name, or end buses and a circuit. Answers are lists of ids."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from itertools import permutations
+from typing import Any
 
 import numpy as np
 
-from gridmend.solvers.network.lookup import folded
+from gridmend.solvers.network.lookup import folded, rows_by_id, rows_by_key
 from gridmend.solvers.network.model import Network
 
 #: The tables whose elements can be lost.
 TABLES = ("branches", "generators", "dc_links", "buses", "loads", "shunts")
-_LEADING = {"line", "branch", "transformer", "from"}
-_BETWEEN = {"to", "ckt", "cct", "circuit"}
+_LEADING, _BEFORE_CIRCUIT = ("line", "branch", "transformer", "from"), ("ckt", "cct", "circuit")
+_WORD = re.compile(r"[^\s\-–—,;:/#()'\"]+")
 _MAX_WORDS = 24
+
+_Ends = Sequence[set[int]]  # for each end, the buses that it may be
 
 
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\s\-–—,;:/#()'\"]+", text.casefold()))
+    return tuple(_WORD.findall(text.casefold()))
 
 
-class Names:
-    """Indexes of one network, built when first needed. Every answer is a list of ids."""
+def _whole(table: Any, row: int) -> str:
+    """The row's id or, for a part, that of its whole."""
+    return str((hasattr(table, "part_of") and table.part_of[row]) or table.id[row])
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
 
-    def _wholes(self, table: str) -> list[str]:
-        """Each row's id or, for a part, that of its whole."""
-        rows = getattr(self.network, table)
-        parts = getattr(rows, "part_of", None)
-        return list((rows.id if parts is None else np.where(parts == "", rows.id, parts)).tolist())
+def spellings(network: Network) -> Iterator[str]:
+    for name in TABLES:
+        yield from getattr(network, name).id.tolist()
+        yield from getattr(network, name).name.tolist()
+    yield from rows_by_id(network.branches.part_of)
 
-    @cached_property
-    def spellings(self) -> list[str]:
-        tables = [getattr(self.network, name) for name in TABLES]
-        wholes = set(self.network.branches.part_of.tolist())
-        return [
-            text for table in tables for column in (table.id, table.name) for text in column.tolist()
-        ] + sorted(wholes)
 
-    @cached_property
-    def _by_folded(self) -> tuple[dict[str, dict[str, None]], ...]:
-        ids: dict[str, dict[str, None]] = {}
-        names: dict[str, dict[str, None]] = {}
-        for table in TABLES:
-            rows = getattr(self.network, table)
-            for own, whole, name in zip(
-                rows.id.tolist(), self._wholes(table), rows.name.tolist(), strict=True
+def called(network: Network, text: str) -> list[str]:
+    """By id or, failing that, by name, whatever the letter case and spacing."""
+    key, tables = folded(text), [getattr(network, name) for name in TABLES]
+    columns = [*(table.id for table in tables), network.branches.part_of]
+    found = [str(ids[row]) for ids in columns for row in rows_by_key(ids, folded).get(key, ())]
+    found = found or [
+        _whole(table, row) for table in tables for row in rows_by_key(table.name, folded).get(key, ())
+    ]
+    return list(dict.fromkeys(found))
+
+
+def between(network: Network, buses: Sequence[str], circuit: str | None) -> tuple[list[str], list[str]]:
+    """The elements with these end buses: those of this circuit, and all of them."""
+    return _joining(network, [_buses(network, _words(bus)) for bus in buses], circuit and circuit.casefold())
+
+
+def by_end_buses(network: Network, text: str) -> tuple[list[str], list[str]]:
+    """As `between`, over every way to read such a text as "North - South ckt 2" or "8-30"."""
+    words, matches, others = _words(text), list[str](), list[str]()
+    for ends, circuit in _readings(network, words, ()) if len(words) <= _MAX_WORDS else ():
+        of_circuit, every = _joining(network, ends, circuit)
+        matches, others = matches + of_circuit, others + every
+    return list(dict.fromkeys(matches)), list(dict.fromkeys(others))
+
+
+def _buses(network: Network, words: tuple[str, ...]) -> set[int]:
+    """By id or number or, failing that, by name. A node stands for the bus that it is merged into."""
+    table = network.nodes if len(network.nodes) else network.buses
+    ids = rows_by_key(table.id, _words)
+    rows = ids.get(words) or ids.get(("bus", *words)) or rows_by_key(table.name, _words).get(words, [])
+    return set(network.nodes.bus_idx[rows].tolist() if len(network.nodes) else rows)
+
+
+def _readings(network: Network, words: tuple[str, ...], ends: _Ends) -> Iterator[tuple[_Ends, str | None]]:
+    if len(ends) >= 2 and (len(words) <= 1 or (len(words) == 2 and words[0] in _BEFORE_CIRCUIT)):
+        yield ends, words[-1] if words else None
+    if words and words[0] in (("to",) if ends else _LEADING):
+        yield from _readings(network, words[1:], ends)
+    for length in range(1, len(words) + 1) if len(ends) < 3 else ():
+        if buses := _buses(network, words[:length]):
+            yield from _readings(network, words[length:], (*ends, buses))
+
+
+def _joining(network: Network, ends: _Ends, circuit: str | None) -> tuple[list[str], list[str]]:
+    circuits: dict[str, str] = {}
+    at_first = np.zeros(len(network.buses) + 1, bool)
+    at_first[list(ends[0])] = True
+    for table in (network.branches, network.dc_links):
+        for row in np.flatnonzero(at_first[table.from_idx] | at_first[table.to_idx]).tolist():
+            whole = _whole(table, row)
+            parts = [row] if whole == table.id[row] else np.flatnonzero(network.branches.part_of == whole)
+            # A star point or the middle of a tie line is at the end of more than one part.
+            touched = Counter([*table.from_idx[parts].tolist(), *table.to_idx[parts].tolist()])
+            outer = [bus for bus, count in touched.items() if count == 1]
+            if len(outer) == len(ends) <= 3 and any(
+                all(map(set.__contains__, ends, p)) for p in permutations(outer)
             ):
-                ids.setdefault(folded(own), {})[own] = None
-                if whole != own:
-                    ids.setdefault(folded(whole), {})[whole] = None
-                if name:
-                    names.setdefault(folded(name), {})[whole] = None
-        return ids, names
-
-    def called(self, text: str) -> list[str]:
-        """By id or, failing that, by name, whatever the letter case and spacing."""
-        ids, names = self._by_folded
-        return list(ids.get(folded(text)) or names.get(folded(text), {}))
-
-    @cached_property
-    def _buses(self) -> dict[tuple[str, ...], set[int]]:
-        """By id, number and name. A node stands for the bus that it is merged into."""
-        nodes, buses = self.network.nodes, self.network.buses
-        table, bus_idx = (nodes, nodes.bus_idx.tolist()) if len(nodes) else (buses, range(len(buses)))
-        found: dict[tuple[str, ...], set[int]] = {}
-        for bus, own, name in zip(bus_idx, table.id.tolist(), table.name.tolist(), strict=True):
-            for spelling in (own, own.removeprefix("bus-"), name):
-                found.setdefault(_words(spelling), set()).add(bus)
-        return found
-
-    @cached_property
-    def _between(self) -> dict[frozenset[int], list[tuple[str, str]]]:
-        """The id and the circuit of each branch, three-winding transformer, tie line and DC link."""
-        b, links = self.network.branches, self.network.dc_links
-        ends: dict[str, set[int]] = {}
-        circuits = dict(zip(self._wholes("branches"), b.circuit.tolist(), strict=True))
-        elements = [*self._wholes("branches"), *links.id.tolist()]
-        starts, stops = np.r_[b.from_idx, links.from_idx].tolist(), np.r_[b.to_idx, links.to_idx].tolist()
-        inner: dict[str, set[int]] = {}
-        for element, pair in zip(elements, map(set, zip(starts, stops, strict=True)), strict=True):
-            inner[element] = inner[element] & pair if element in inner else pair
-            ends.setdefault(element, set()).update(pair)
-        found: dict[frozenset[int], list[tuple[str, str]]] = {}
-        for element, buses in ends.items():
-            outer = buses - inner[element] or buses
-            found.setdefault(frozenset(outer), []).append((element, circuits.get(element, "").casefold()))
-        return found
-
-    def between(self, buses: Sequence[str], circuit: str | None) -> tuple[list[str], list[str]]:
-        """The elements with these end buses: those of this circuit, and all of them."""
-        return self._joining([self._buses.get(_words(bus), set()) for bus in buses], circuit)
-
-    def _joining(self, ends: Sequence[set[int]], circuit: str | None) -> tuple[list[str], list[str]]:
-        choices: list[tuple[int, ...]] = [()]
-        for buses in ends:
-            choices = [(*chosen, bus) for chosen in choices[:2000] for bus in sorted(buses)[:200]]
-        found = [
-            pair
-            for key in dict.fromkeys(map(frozenset, choices))
-            for pair in self._between.get(key, ())
-            if len(key) == len(ends)
-        ]
-        return [element for element, own in found if circuit in (None, own)], [
-            element for element, _ in found
-        ]
-
-    def by_end_buses(self, text: str) -> tuple[list[str], list[str]]:
-        """As `between`, over every way to read such a text as "North - South ckt 2" or "8-30"."""
-        words, matches, others = _words(text), list[str](), list[str]()
-        if len(words) <= _MAX_WORDS:
-            for ends, circuit in self._readings(words, ()):
-                of_circuit, every = self._joining(ends, circuit)
-                matches, others = matches + of_circuit, others + every
-        return list(dict.fromkeys(matches)), list(dict.fromkeys(others))
-
-    def _readings(
-        self, words: tuple[str, ...], ends: tuple[set[int], ...]
-    ) -> Iterator[tuple[tuple[set[int], ...], str | None]]:
-        if len(ends) >= 2 and len(words) <= 1:
-            yield ends, words[0] if words else None
-        if words and words[0] in (_BETWEEN if ends else _LEADING):
-            if words[0] in _LEADING or words[0] == "to":
-                yield from self._readings(words[1:], ends)
-            elif len(words) == 2 and len(ends) >= 2:
-                yield ends, words[1]
-        for length in range(1, len(words) + 1) if len(ends) < 3 else ():
-            if buses := self._buses.get(words[:length]):
-                yield from self._readings(words[length:], (*ends, buses))
+                circuits[whole] = (
+                    str(network.branches.circuit[row]).casefold() if table is network.branches else ""
+                )
+    return [element for element, own in circuits.items() if circuit in (None, own)], list(circuits)

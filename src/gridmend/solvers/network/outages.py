@@ -8,7 +8,7 @@ import numpy as np
 from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.network.lookup import did_you_mean, rows_by_id
 from gridmend.solvers.network.model import Network
-from gridmend.solvers.network.naming import TABLES, Names
+from gridmend.solvers.network.naming import TABLES, by_end_buses, called, spellings
 
 _SHOWN = 6
 _MISSES_WITH_SUGGESTIONS = 5
@@ -42,10 +42,10 @@ def with_outages(network: Network, outages: Sequence[Outage]) -> Network:
 
 
 class Finder:
-    """Keeps its indexes, for a long list of names."""
+    """Suggests near matches for the first few misses only, since that is slow."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self.names, self._misses = network, Names(network), 0
+        self.network, self._misses = network, 0
 
     def by_id(self, element: str) -> list[Outage]:
         """The element with all its parts: a transformer's windings, a link's converters."""
@@ -70,9 +70,9 @@ class Finder:
         """From an id, an element's name, or end buses and a circuit, in that order."""
         if self.by_id(name):
             return name
-        if called := self.names.called(name):
-            return self.only(name, called, called)
-        return self.only(name, *self.names.by_end_buses(name))
+        if named := called(self.network, name):
+            return self.only(name, named, named)
+        return self.only(name, *by_end_buses(self.network, name))
 
     def only(self, name: str, matches: list[str], parallel: list[str]) -> str:
         """The one match. `parallel` are the elements that fit but for their circuit."""
@@ -91,6 +91,6 @@ class Finder:
             message = "is a switch; open it in a snapshot, or name the element that it feeds"
         else:
             self._misses += 1
-            known = self.names.spellings if self._misses <= _MISSES_WITH_SUGGESTIONS else ()
+            known = spellings(self.network) if self._misses <= _MISSES_WITH_SUGGESTIONS else ()
             message = "the network has no such element" + did_you_mean(name, known)
         raise InputError(Fault(message, name[:200], "outages"))

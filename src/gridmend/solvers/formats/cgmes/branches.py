@@ -152,6 +152,8 @@ class Branches:
 
     def _loading_limits(self, equipment: Object, terminal: Object) -> list[Limit]:
         given = self.limits.get(terminal.element, [])
+        if not given and equipment.element not in self.limits:
+            return []
         # A current that is given for a whole transformer belongs to no voltage.
         given = given + [
             limit

@@ -55,17 +55,18 @@ class Objects:
             if kind == "DifferenceModel":
                 raise InputError(f"{file.name or 'the file'} is a difference model; export the full model")
             defined = xml.get(_ID)
-            mrid = _plain(defined or xml.get(_ABOUT, ""))
+            mrid = defined.removeprefix("_") if defined else _plain(xml.get(_ABOUT, ""))
             if (found := by_id.get(mrid)) is None:
                 found = by_id[mrid] = Object(mrid, kind)
             elif defined or found.kind == "Equipment":
                 found.kind = kind
             fields = found.fields
             for part in xml:
-                reference = part.get(_RESOURCE)
-                fields[names[part.tag]] = (
-                    (part.text or "").strip() if reference is None else _plain(reference)
-                )
+                text = part.text
+                if text is None or not (text := text.strip()):
+                    text = part.get(_RESOURCE, "")
+                    text = text[2:] if text[:2] == "#_" else _plain(text)
+                fields[names[part.tag]] = text
 
     def of(self, *kinds: str) -> list[Object]:
         return [found for kind in kinds for found in self._by_kind.get(kind, ())]

@@ -10,6 +10,7 @@ from gridmend.solvers.formats.contingency_list import ContingencyList
 from gridmend.solvers.formats.psse.records import split_fields
 from gridmend.solvers.formats.text import shown
 from gridmend.solvers.network.lookup import rows_by_id
+from gridmend.solvers.network.naming import between
 
 # Patterns match a statement's words, upper-cased and joined by tabs.
 _OPEN = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)\t"
@@ -85,7 +86,7 @@ def _bus_idx(found: ContingencyList, word: str) -> int:
 
 def _winding(found: ContingencyList, buses: list[str], circuit: str) -> str:
     """The winding at the first of the buses."""
-    whole = found.finder.only("-".join(buses), *found.finder.names.between(buses, circuit.casefold()))
+    whole = found.finder.only("-".join(buses), *between(found.network, buses, circuit))
     from_idx, at = found.network.branches.from_idx, _bus_idx(found, buses[0])
     legs = (part for part in found.finder.by_id(whole) if part.table == "branches")
     return next((leg.id for leg in legs if from_idx[leg.row] == at), whole)

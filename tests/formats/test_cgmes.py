@@ -1,0 +1,144 @@
+import cmath
+import math
+
+import numpy as np
+import pytest
+
+from gridmend.solvers.formats.read import read_network
+from gridmend.solvers.formats.snapshots import read_snapshot
+from gridmend.solvers.network.outages import find_outages
+from gridmend.solvers.network.steps import with_tap_positions
+from gridmend.solvers.powerflow.solve import solve
+from tests.formats.cgmes_model import cim, equipment, model
+from tests.formats.samples import assert_has, assert_same, edited, refusal, row, zipped
+
+
+def read(**changes):
+    return read_network(zipped(model(**changes))).network
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_equipment_is_read_in_per_unit_with_its_names_and_limits(version):
+    network, mva_per_ampere = read(version=version), math.sqrt(3) * 0.4
+    assert sorted(network.buses.id) == ["NORTH", "SOUTH", "TOWN", "X"]
+    assert_has(network.buses, "SOUTH", name="South", vmin_pu=0.95, x=4.5, y=50.8)
+    assert_has(network.branches, "LINE", name="Long line", x_pu=0.02, b_to_pu=0.16, rated_in_amperes=True)
+    assert_has(
+        network.branches,
+        "LINE",
+        rating_mva=500 * mva_per_ampere,
+        emergency_mva=[600 * mva_per_ampere],
+        emergency_s=[600],
+    )
+    assert_has(network.generators, "GEN", p_mw=130, pmin_mw=20, pmax_mw=400, v_setpoint_pu=1.01)
+    assert dict(zip(network.loads.id, network.loads.p_mw, strict=True)) == {
+        "HOMES": 90,
+        "MOTOR": 10,
+        "ABROAD": 30,
+    }
+    assert network.shunt_banks.b_mvar[0] == pytest.approx([0, 12.1, 24.2])
+    assert solve(network).vm_pu[network.buses.id == "SOUTH"] == pytest.approx(1.01, abs=1e-6)
+
+
+def test_taps_at_the_second_end_raise_its_voltage_and_the_impedance_seen_from_it():
+    assert_has(read().branches, "T1", ratio=1 / 1.025, x_pu=0.03 * 1.025**2)
+
+
+def test_a_move_gives_the_model_with_that_step():
+    files = model()
+    files["SSH.xml"] = edited(files["SSH.xml"], "step>7<", "step>1<", "step>2<", "step>-3<")
+    assert_same(
+        with_tap_positions(read(), np.array([0, 1]), np.array([1, -3])),
+        read_network(zipped(files)).network,
+        but=("buses.va_deg",),
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "turns"),
+    [
+        ("Symmetrical", (1 + 0.02j) / (1 - 0.02j)),
+        ("Asymmetrical", 1 + cmath.rect(0.04, math.radians(60))),
+        ("Tabular", cmath.rect(1.002, math.radians(4))),
+    ],
+)
+def test_each_kind_of_phase_shifter_turns_the_voltage_as_its_windings_do(kind, turns):
+    steps = {
+        "lowStep": 0,
+        "highStep": 2,
+        "neutralStep": 0,
+        "voltageStepIncrement": 2,
+        "windingConnectionAngle": 60,
+    }
+    steps |= {"PhaseTapChangerTable": "TABLE"} if kind == "Tabular" else {"xMin": 48, "xMax": 60}
+    shifter = cim(f"PhaseTapChanger{kind}", "PST", TransformerEnd="T2-end1", **steps)
+    for k in range(3):
+        shifter += cim(
+            "PhaseTapChangerTablePoint",
+            f"P{k}",
+            PhaseTapChangerTable="TABLE",
+            step=k,
+            angle=2 * k,
+            ratio=1 + k / 1000,
+            x=12.5 * k,
+        )
+    branch = row(read(shifter=shifter).branches, "T2")
+    assert cmath.rect(branch["ratio"], math.radians(branch["shift_deg"])) == pytest.approx(turns)
+    assert (branch["x_pu"], branch["r_pu"]) == pytest.approx((60 / 1600, 0.8 / 1600))
+
+
+def test_two_halves_at_a_border_are_one_tie_line_without_the_equivalent():
+    network = read(more_eq=equipment("ACLineSegment", "FAR", "X", "SOUTH", r=1, x=10))
+    assert "ABROAD" not in network.loads.id
+    assert {outage.id for outage in find_outages(network, ["FAR + TIE"])} == {"FAR", "TIE"}
+
+
+def test_two_converters_on_a_dc_line_are_a_link():
+    eq = equipment("CsConverter", "A", "NORTH") + equipment("CsConverter", "B", "TOWN")
+    for k, (owner, node) in enumerate([("A", "P"), ("CABLE", "P"), ("CABLE", "Q"), ("B", "Q")]):
+        eq += cim("DCTerminal", f"D{k}", DCConductingEquipment=owner, DCNode=node)
+    ssh = cim("CsConverter", "A", True, p=20, q=8) + cim("CsConverter", "B", True, p=-19.5, q=7)
+    links = read(more_eq=eq, more_ssh=ssh).dc_links
+    assert (links.p_mw[0], links.delivered_mw[0], links.q_to_mvar[0]) == pytest.approx((20, 19.5, -7))
+
+
+def test_a_bus_branch_model_takes_its_nodes_from_the_topology():
+    files = {
+        name: text.replace("ConnectivityNode ", "TopologicalNode ").replace(
+            "ConnectivityNode>", "TopologicalNode>"
+        )
+        for name, text in model().items()
+    }
+    assert_same(read_network(zipped(files)).network, read())
+
+
+def test_solved_voltages_and_steps_come_from_the_state_file():
+    state = cim("ConnectivityNode", "TOWN", True, TopologicalNode="TN") + cim("TopologicalNode", "TN")
+    state += cim("SvVoltage", "V", TopologicalNode="TN", v=112.2, angle=-3) + cim(
+        "SvTapStep", "S", TapChanger="TAPS", position=6
+    )
+    network = read(more_ssh=state)
+    assert_has(network.buses, "TOWN", vm_pu=1.02, va_deg=-3)
+    assert network.tap_changers.position[0] == 6
+
+
+def test_profiles_may_each_be_zipped_inside_the_zip():
+    nested = {f"model/{name}.zip": zipped({name: text}) for name, text in model().items()}
+    assert_same(read_network(zipped(nested)).network, read())
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("EQ_BD.xml", "boundary files"), ("SSH.xml", "SSH file"), ("EQ.xml", "EQ file")]
+)
+def test_a_missing_file_is_named(name, expected):
+    assert expected in refusal(zipped({other: text for other, text in model().items() if other != name}))
+
+
+def test_unknown_equipment_is_told():
+    warnings = read_network(zipped(model(more_eq=equipment("FrequencyConverter", "F", "TOWN")))).warnings
+    assert "Kinds of equipment that are not read: FrequencyConverter" in warnings
+
+
+def test_the_model_s_time_stamps_it_as_a_snapshot():
+    loaded = read_snapshot(zipped(model()), read())
+    assert loaded.snapshot.timestamp.isoformat() == "2026-03-02T14:05:00+00:00"
