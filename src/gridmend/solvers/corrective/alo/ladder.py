@@ -52,7 +52,9 @@ class Ladder:
             if strategy == AT_FED_BUSES:
                 buses = np.intersect1d(fed_from(self.point.solution, buses), self.tiers.up_to(1))
             found = injections.at(buses, injections.is_load)
-        return found[np.abs(self.gradient.at(injections.bus_idx[found])) >= least]
+        # A control of the plan may be needed again as soon as another has moved.
+        in_plan = np.isin(found, list(self.point.setting))
+        return found[in_plan | (np.abs(self.gradient.at(injections.bus_idx[found])) >= least)]
 
     def _effective_units(self, least: float) -> Ints:
         """The search ends when two tiers in a row have only weak units. Tiers without units do not count."""

@@ -31,22 +31,21 @@ class Run:
     """One pass from the state after the outages. `best` is the point that leaves least."""
 
     def __init__(self, problem: Problem, angles: Angles, rules: AloRules) -> None:
-        self.problem, self.options, self._angles, self._sparing = (
-            problem,
-            problem.options.alo,
-            angles,
-            rules == "sparing",
-        )
+        self.problem, self.options = problem, problem.options.alo
+        self._angles, self._sparing = angles, rules == "sparing"
         self.injections, self._circuit = Injections(problem), problem.start.equations.circuit
         self.record, self._susceptances = Record(self.injections, rules), branch_susceptances(self._circuit)
         self.point = self.best = problem.origin
         #: Every branch that has been overloaded so far.
-        self._watched = np.empty(0, np.int64)
-        self._watched, self._power_flows = self._overloaded(), 0
+        self.watched = np.empty(0, np.int64)
+        self.watched, self._power_flows = self._overloaded(), 0
         self._ladder: Ladder | None = None
 
     def go(self) -> None:
-        self.record.run["end"] = self._climb() if len(self._watched) else "no_overloads"
+        self.record.run["end"] = self._climb() if len(self.watched) else "no_overloads"
+        # Even a plan that leaves overloads must keep the slack within its limits.
+        if self.record.run["iterations"] and slack_violation_mw(self.injections, self.point).any():
+            self._check_slack(self.record.run["iterations"][-1]["strategy"])
 
     def _climb(self) -> AloEnd:
         strategy, repeats = RESCHEDULING, 0
@@ -58,15 +57,15 @@ class Run:
                 if not self._check_slack(strategy):
                     return "out_of_controls"
                 continue
-            if not self.ladder(self._watched).has(strategy):
+            if not self.ladder(self.watched).has(strategy):
                 return "out_of_controls"
-            known, before = self._watched, self._read(self._watched).objective
+            known, before = self.watched, self._read(self.watched).objective
             again = self._iterate(strategy, "overloads", known)
-            if len(new := np.setdiff1d(self._watched, known)):
+            if len(new := np.setdiff1d(self.watched, known)):
                 again = True
                 if self._sparing:
                     strategy, repeats = RESCHEDULING, 0
-                elif self._read(self._watched).objective > before:
+                elif self._read(self.watched).objective > before:
                     self._remove_new_overloads(strategy, new)
             if again and repeats < _MOST_REPEATS:
                 repeats += 1
@@ -127,7 +126,7 @@ class Run:
 
     def _take_back_overshoot(self, strategy: int, earlier: Point, levers: Levers) -> None:
         """Mvar often fall with the MW, which the model does not know. Interpolate between the power flows."""
-        aim, branch_idx = self.options.safety_factor - 1, self._watched
+        aim, branch_idx = self.options.safety_factor - 1, self.watched
         was = earlier.excess[branch_idx]
         for _ in range(2):
             now = self.point.excess[branch_idx]
@@ -136,12 +135,8 @@ class Run:
             moved = self.injections.levers(self.point, levers.controls)
             done = (moved.value - levers.value) * self.injections.table.supplies_mw[levers.controls]
             needless = ((aim - now[over]) / (was[over] - now[over])).min()
-            self._move(
-                strategy,
-                "overshoot",
-                moved,
-                -needless * done * np.isin(levers.controls, list(self.point.setting)),
-            )
+            in_plan = np.isin(levers.controls, list(self.point.setting))
+            self._move(strategy, "overshoot", moved, -needless * done * in_plan)
 
     def _remove_new_overloads(self, strategy: int, new: Ints) -> None:
         """Descend on these alone, and then bar the controls that did it from going back."""
@@ -167,11 +162,11 @@ class Run:
 
     def _move(self, strategy: int, purpose: AloPurpose, levers: Levers, change_mw: Floats) -> None:
         """An outer iteration whose moves need no descent."""
-        gradient = self.ladder(self._watched).gradient
+        gradient = self.ladder(self.watched).gradient
         flow_mw = gradient.overloads.flow_mw + LocalModel(gradient, levers).flow_change(change_mw)
         steps = [Step(change_mw, np.abs(change_mw) >= levers.room_against(-change_mw), flow_mw, 0.0)]
         self.record.iteration(strategy, purpose, gradient.overloads, levers, steps)
-        self._apply(levers, steps, self._watched)
+        self._apply(levers, steps, self.watched)
 
     def _apply(self, levers: Levers, steps: list[Step], branch_idx: Ints) -> bool:
         """Step 11. Without a power flow, set the controls back, last first, until there is one.
@@ -193,8 +188,8 @@ class Run:
                 )
         if point:
             self.point = point
-            if len(new := np.setdiff1d(self._overloaded(), self._watched)):
-                self._watched = np.r_[self._watched, new]
+            if len(new := np.setdiff1d(self._overloaded(), self.watched)):
+                self.watched = np.r_[self.watched, new]
             if self.problem.is_feasible(point) and point.violation <= self.best.violation:
                 self.best = point
         self.record.outcome(self._read(branch_idx).flow_mw, undone)
@@ -204,10 +199,10 @@ class Run:
         return self.problem.evaluate({**self.point.setting, **moves}, self.point)
 
     def _overloaded(self) -> Ints:
-        """A branch that has been overloaded must come down to its limit, without the tolerance."""
+        """A branch that has been overloaded must come down to its limit, unless that is its very target."""
         excess = self.point.excess[: len(self._susceptances)]
         over = excess > USABLE_TOLERANCE * FLOW_TOLERANCE
-        over[self._watched] = excess[self._watched] > max(self.options.safety_factor - 0.9999, 0.0)
+        over[self.watched] = excess[self.watched] > max(self.options.safety_factor - 0.9999, 0.0)
         found = np.flatnonzero(over)
         return found[carries_mw(self.problem.limits, self.point, found)]
 
