@@ -52,7 +52,7 @@ def test_the_version_is_printed(gridmend):
 @pytest.mark.parametrize(
     ("command", "kind", "without_flag"),
     [
-        (cli.solve.solve, "corrective", ()),
+        (cli.solve.solve, "corrective", ("alo",)),
         (cli.opf.opf, "opf", ()),
         (cli.check.check, "check", ("actions", "deadline_s")),
     ],
@@ -116,6 +116,17 @@ def test_solve_studies_each_contingency_of_a_list_and_exits_with_the_worst_statu
     results = [json.loads(line) for line in output.splitlines()]
     assert [(r["contingency"], r["outages"]) for r in results] == [("tie", [OUTAGE]), ("unit", ["gen-1"])]
     assert (status, results[0]["outcome"]) == (1, "partial")
+
+
+def test_solve_passes_on_alos_options_and_prints_the_next_outage_and_the_free_optimum(gridmend):
+    by_alo = ("solve", IEEE118, "--outage=branch-127", "--method=alo", "--no-alo-sparing", "--json")
+    traces = [json.loads(gridmend(*by_alo, f"--alo-safety-factor={f}")[1])["alo"] for f in (0.9, 1)]
+    assert traces[0] != traces[1]
+    assert "alo.threshold" in gridmend("solve", IEEE118, "--alo-threshold=2")[2]
+    output = gridmend("solve", IEEE118, *QUICK, "--max-actions=1", "--next-outage=report", "--free-optimum")[
+        1
+    ]
+    assert ("Next outage: " in output, "With every control free" in output) == (True, True)
 
 
 def test_names_from_a_file_are_printed_as_text(gridmend, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gridmend.service.cli.replay import differences
-from gridmend.service.kinds.corrective import CorrectiveRequest
+from gridmend.service.kinds.corrective import AloBody, CorrectiveRequest
 from gridmend.service.kinds.fields import CatalogueEntryBody
 from gridmend.service.kinds.opf import OpfRequest
 from gridmend.solvers.corrective.catalogue import CatalogueEntry
@@ -27,7 +27,9 @@ def test_a_request_has_the_fields_and_the_defaults_of_the_solvers_options(body, 
     assert body().options() == options()
 
 
-def test_a_catalogue_entry_has_the_fields_of_the_solvers_entry():
+def test_the_objects_within_a_request_have_the_fields_of_the_solvers_own():
+    assert AloBody().plain() == dataclasses.asdict(StudyOptions().alo)
+    assert CorrectiveRequest(alo=AloBody(fixed_tiers=2)).options().alo.fixed_tiers == 2
     assert CatalogueEntryBody(kind="tap").plain() == dataclasses.asdict(CatalogueEntry("tap"))
 
 

@@ -28,6 +28,7 @@ def check(
     export_file: flags.ExportFile = None,
     balance: flags.Balance = None,
     catalogue: flags.CatalogueFile = None,
+    next_outage: flags.NextOutage = None,
     max_shed_fraction: flags.MaxShedFraction = None,
     time_limit_s: flags.TimeLimitS = None,
     flow_limit: flags.FlowLimit = None,

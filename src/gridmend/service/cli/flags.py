@@ -44,6 +44,9 @@ Controls = Annotated[list[str] | None, study_flag("controls", "Kinds that may mo
 Balance = Annotated[options.Balance | None, study_flag("balance", "Who takes up a change in the balance.")]
 DeadlineS = Annotated[float | None, study_flag("deadline-s", "End by then, with the best found.")]
 CatalogueFile = Annotated[Path | None, study_flag("catalogue", "A control catalogue, in JSON.")]
+NextOutage = Annotated[
+    options.NextOutageUse | None, study_flag("next-outage", "Screen the next single outage after each plan.")
+]
 MaxShedFraction = Annotated[float | None, study_flag("max-shed-fraction", "Of each load.", "Limits")]
 TimeLimitS = Annotated[
     float | None, study_flag("time-limit-s", "Time there is to carry out a plan.", "Limits")

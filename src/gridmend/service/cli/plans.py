@@ -84,6 +84,12 @@ def print_plan(title: str, plan: Plan) -> None:
     if plan["violations"]:
         say("These limits stay broken:", "red")
         print_violations(plan["violations"])
+    if after := plan.get("next_outage"):
+        say(
+            f"Next outage: {after['insecure_after']} of {after['screened']} are insecure, against"
+            f" {after['insecure_before']} before the plan."
+            f" It creates {counted(after['created_count'], 'violation')} and removes {after['removed_count']}."
+        )
     for control in plan["exhausted"]:
         say(f"Ran out: {control['kind']} of {label(control)}: {control['reason']}")
 

@@ -42,6 +42,7 @@ def solve(
     delta_n: Annotated[int | None, study_flag("delta-n", "Variant B: controls added at a time.")] = None,
     freeze_earlier: Annotated[bool, study_flag("freeze-earlier", "Variant B: keep earlier values.")] = False,
     free_optimum: Annotated[bool, study_flag("free-optimum", "Also solve with every control free.")] = False,
+    next_outage: flags.NextOutage = None,
     max_shed_fraction: flags.MaxShedFraction = None,
     time_limit_s: flags.TimeLimitS = None,
     flow_limit: flags.FlowLimit = None,
@@ -50,6 +51,18 @@ def solve(
     only_new_violations: flags.OnlyNewViolations = False,
     action_cost: flags.ActionCost = None,
     value_of_lost_load: flags.ValueOfLostLoad = None,
+    alo_safety_factor: Annotated[
+        float | None, study_flag("alo-safety-factor", "Steer an overload to this share of its limit.", "ALO")
+    ] = None,
+    alo_threshold: Annotated[
+        float | None, study_flag("alo-threshold", "Least share of the largest multiplier for a unit.", "ALO")
+    ] = None,
+    alo_fixed_tiers: Annotated[
+        int | None, study_flag("alo-fixed-tiers", "Plain local optimisation in this many tiers.", "ALO")
+    ] = None,
+    alo_sparing: Annotated[
+        bool | None, study_flag("alo-sparing/--no-alo-sparing", "Run again to spare actions.", "ALO")
+    ] = None,
 ) -> None:
     """Find ranked plans for a contingency, with no server.
 
@@ -60,7 +73,8 @@ def solve(
     from gridmend.solvers.formats.contingencies import read_contingencies
 
     grid = inputs.load_grid(file, snapshot_file)
-    inquiry = grid.inquiry("corrective", context.params)
+    alo = {k.removeprefix("alo_"): v for k, v in context.params.items() if k[:4] == "alo_" and v is not None}
+    inquiry = grid.inquiry("corrective", context.params, alo=alo)
     if contingencies_file:
         if export_file:
             raise InputError("--export writes one plan, and so cannot go with --contingencies")

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ConfigDict, Field
 
 from gridmend.service.kinds import fields
-from gridmend.service.kinds.corrective import ContingencyKind, ContingencyRequest
+from gridmend.service.kinds.corrective import ContingencyKind, ContingencyRequest, NextOutage
 from gridmend.service.kinds.kind import Job
 from gridmend.solvers.corrective.options import ActionRequest, ControlName
 from gridmend.solvers.corrective.request import validate_request
@@ -35,6 +35,7 @@ class CheckRequest(ContingencyRequest):
     )
 
     actions: list[ActionBody] = Field(max_length=200)
+    next_outage: NextOutage = None
 
     def action_requests(self) -> list[ActionRequest]:
         return [ActionRequest(**action.plain()) for action in self.actions]
@@ -63,4 +64,4 @@ class Check(ContingencyKind[CheckRequest]):
 
     def summarise(self, result: CheckResult) -> dict[str, Any]:
         outcome = "cleared" if result["plan"]["clears"] else "partial"
-        return {"outcome": outcome, "violations": len(result["violations"])}
+        return {"outcome": outcome, **self.trouble(result)}

@@ -1,5 +1,6 @@
 """The main job: a contingency in, ranked plans out."""
 
+import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
@@ -9,6 +10,7 @@ from pydantic import ConfigDict, Field
 from gridmend.service.kinds import fields
 from gridmend.service.kinds.fields import CatalogueBody, StudyRequest, Whole
 from gridmend.service.kinds.kind import Job, Kind, Parts, Result
+from gridmend.solvers.corrective.alo.options import AloOptions
 from gridmend.solvers.corrective.gather import gather
 from gridmend.solvers.corrective.options import (
     ActionRequest,
@@ -16,6 +18,7 @@ from gridmend.solvers.corrective.options import (
     ControlName,
     FlowLimit,
     Method,
+    NextOutageUse,
     ObjectiveName,
     StudyOptions,
 )
@@ -25,6 +28,29 @@ from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.network.model import Network
 
 _DEFAULT = StudyOptions()
+
+NextOutage = Annotated[
+    NextOutageUse | None,
+    Field(description="Screen the next single outage after each plan; `rank` also orders the plans by it."),
+]
+
+
+class AloBody(fields.Body):
+    """Of adaptive local optimisation."""
+
+    safety_factor: float = Field(
+        _DEFAULT.alo.safety_factor,
+        ge=0.5,
+        le=1,
+        description="An overload is steered to this share of its limit.",
+    )
+    threshold: fields.Fraction = Field(
+        _DEFAULT.alo.threshold, description="A unit counts if its multiplier is this share of the largest."
+    )
+    fixed_tiers: Annotated[int, Field(ge=0, le=1000), Whole] | None = Field(
+        None, description="Plain local optimisation, in a region of this many tiers."
+    )
+    sparing: bool = Field(_DEFAULT.alo.sparing, description="Make a second run that spares actions.")
 
 
 class ContingencyRequest(StudyRequest):
@@ -49,7 +75,7 @@ class ContingencyRequest(StudyRequest):
     catalogue: CatalogueBody = Field(CatalogueBody(), description="Overrides the network's catalogue.")
 
     def options(self) -> StudyOptions:
-        given = self.plain("snapshot", "catalogue", "actions")
+        given = self.plain("snapshot", "catalogue", "actions", "alo")
         return StudyOptions(**given, catalogue=self.catalogue.catalogue())
 
 
@@ -85,6 +111,11 @@ class CorrectiveRequest(ContingencyRequest):
     free_optimum: bool = Field(
         _DEFAULT.free_optimum, description="Also give the optimum with every control free."
     )
+    next_outage: NextOutage = None
+    alo: AloBody = AloBody.model_validate({})
+
+    def options(self) -> StudyOptions:
+        return dataclasses.replace(super().options(), alo=AloOptions(**self.alo.plain()))
 
 
 ContingencyT = TypeVar("ContingencyT", bound=ContingencyRequest)
@@ -95,6 +126,15 @@ class ContingencyKind(Kind[ContingencyT]):
 
     def with_catalogue(self, request: ContingencyT, catalogue: CatalogueBody) -> ContingencyT:
         return request.model_copy(update={"catalogue": catalogue.then(request.catalogue)})
+
+    @staticmethod
+    def trouble(result: Result) -> dict[str, Any]:
+        """For a summary: what the outages did, before any action."""
+        return {
+            "violations": len(result["violations"]),
+            "lost_load_mw": result["lost_load_mw"],
+            "no_solution": result["no_solution"] is not None,
+        }
 
     @abstractmethod
     def plans(self, result: Result) -> list[Plan]:
@@ -154,7 +194,7 @@ class Corrective(ContingencyKind[CorrectiveRequest]):
     def summarise(self, result: StudyResult) -> dict[str, Any]:
         return {
             "outcome": result["outcome"],
-            "violations": len(result["violations"]),
+            **self.trouble(result),
             "plans": len(result["plans"]),
             "min_actions": result["min_actions"],
         }
