@@ -38,7 +38,7 @@ class BlockFactors:
 
     def solve(self, right: Complexes) -> Complexes:
         s, out = self.symbolic, np.empty_like(right)
-        _solve(s.order, s.start, s.below, self.values, right, out)
+        solve_into(s.order, s.start, s.below, self.values, right, out)
         return out
 
     def solve_transposed(self, right: Floats) -> Floats:
@@ -132,7 +132,7 @@ def _apply(x: Block, v: complex) -> complex:
 
 
 @kernel
-def _solve(
+def solve_into(
     order: InIndex, start: InIndex, below: InIndex, values: InFloats2, right: InComplexes, out: OutComplexes
 ) -> None:
     n = len(order)

@@ -39,7 +39,7 @@ class Balancing:
 
     def dispatch(self, extra_pu: Floats) -> Dispatch:
         p, share, unmet = self.scheduled.copy(), np.zeros(len(self.island)), extra_pu.copy()
-        _share_out(self.island, self.low, self.high, self.weight, self.reference_unit_idx, p, share, unmet)
+        share_out(self.island, self.low, self.high, self.weight, self.reference_unit_idx, p, share, unmet)
         return Dispatch(p, share, unmet)
 
 
@@ -59,7 +59,7 @@ def build_balancing(network: Network, islands: Islands, distributed: bool) -> Ba
 
 
 @kernel
-def _share_out(
+def share_out(
     island: InInts,
     low: InFloats,
     high: InFloats,

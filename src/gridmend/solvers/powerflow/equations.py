@@ -71,7 +71,7 @@ class Equations:
         _bus_power(pattern.row_start, pattern.column, self.circuit.y, vm, va, v, s)
         dispatch = self.balancing.dispatch(extra_pu)
         residual = s - self.fixed_pu
-        error, worst = _finish_residual(
+        error, worst = finish_residual(
             *(self.network.generators.bus_idx, dispatch.p_pu),
             *(r.source_bus_idx, r.source_group, r.source_middle, r.source_share),
             *(r.bus_idx, r.middle, r.half_range, r.stiffness, self.setpoints, limit),
@@ -171,7 +171,7 @@ def _bus_power(
 
 
 @kernel
-def _finish_residual(
+def finish_residual(
     unit_bus: InInts,
     unit_p: InFloats,
     source_bus: InInts,

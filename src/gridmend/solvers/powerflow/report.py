@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from gridmend.solvers.arrays import Floats
+from gridmend.solvers.arrays import Complexes, Floats
 from gridmend.solvers.powerflow.findings import GridState, Violation
 from gridmend.solvers.powerflow.limits import VOLTAGE_WEIGHT, Limits
 from gridmend.solvers.powerflow.solution import Solution
@@ -13,13 +13,17 @@ from gridmend.solvers.powerflow.solution import Solution
 
 def reading(limits: Limits, solution: Solution, limit_idx: int) -> Violation:
     """One limit and the value that it bounds, whether broken or not."""
+    return reading_of(limits, solution.flow_pu, solution.point.vm, limit_idx)
+
+
+def reading_of(limits: Limits, flow_pu: Complexes, vm: Floats, limit_idx: int) -> Violation:
     network = limits.network
     branches, buses = network.branches, network.buses
     kind: Literal["overload", "undervoltage", "overvoltage"] = "overload"
     allowed_s = None
     if limit_idx < len(branches):
         elements, row = branches, limit_idx
-        loading_pu = limits.end_loading(np.array([row]), solution.flow_pu, solution.point.vm)[0]
+        loading_pu = limits.end_loading(np.array([row]), flow_pu, vm)[0]
         kv = buses.base_kv[(branches.to_idx if loading_pu[1] > loading_pu[0] else branches.from_idx)[row]]
         unit, scale, decimals = "MW" if limits.on_mw else "MVA", network.base_mva, 3
         if limits.on_current[row] and kv > 0:
@@ -32,7 +36,7 @@ def reading(limits: Limits, solution: Solution, limit_idx: int) -> Violation:
     else:
         is_minimum, row = divmod(limit_idx - len(branches), len(buses))
         elements, unit, decimals = buses, "pu", 5  # type: ignore[assignment]
-        kind, value = "undervoltage" if is_minimum else "overvoltage", solution.point.vm[row]
+        kind, value = "undervoltage" if is_minimum else "overvoltage", vm[row]
         limit = (limits.vmin_pu if is_minimum else limits.vmax_pu)[row]
         severity = VOLTAGE_WEIGHT * (limit - value if is_minimum else value - limit)
     return {

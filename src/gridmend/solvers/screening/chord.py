@@ -4,6 +4,9 @@ The residual is exact, so the solution is the one that Newton's method finds. Th
 each step is −J⁻¹r plus the share of the imbalance that keeps the reference angle (see
 `powerflow.newton`), corrected by Broyden's update in the form that stores only the earlier steps
 (C. T. Kelley's).
+
+The kernel has three kernels of other files compiled into it. numba's cache does not notice when
+they change, so touch this file then.
 """
 
 from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
@@ -11,7 +14,7 @@ from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 import numpy as np
 from numba import types
 
-from gridmend.solvers.linalg.block_lu import _solve
+from gridmend.solvers.linalg.block_lu import solve_into
 from gridmend.solvers.linalg.kernel import (
     InComplexes,
     InFloats2,
@@ -23,8 +26,8 @@ from gridmend.solvers.linalg.kernel import (
     inline,
     kernel,
 )
-from gridmend.solvers.powerflow.balance import _share_out
-from gridmend.solvers.powerflow.equations import _finish_residual
+from gridmend.solvers.powerflow.balance import share_out
+from gridmend.solvers.powerflow.equations import finish_residual
 
 _MOST_STEPS = 14
 
@@ -125,7 +128,7 @@ def converge(
         for k in range(len(at.extra_pu)):
             at.unmet_pu[k] = at.extra_pu[k]
         at.q_pu[:] = 0.0
-        _share_out(
+        share_out(
             grid.unit_island,
             grid.low,
             grid.high,
@@ -135,7 +138,7 @@ def converge(
             share,
             at.unmet_pu,
         )
-        error, _ = _finish_residual(
+        error, _ = finish_residual(
             grid.unit_bus_idx,
             p,
             grid.source_bus_idx,
@@ -158,7 +161,7 @@ def converge(
             break
 
         step = steps[taken]
-        _solve(grid.order, grid.start, grid.below, factors, residual, step)
+        solve_into(grid.order, grid.start, grid.below, factors, residual, step)
         more = step[reference].real / along[reference].real
         for i in range(n):
             step[i] = complex(along[i].real * more - step[i].real, along[i].imag * more - step[i].imag)

@@ -38,11 +38,6 @@ class Flows:
     vm: Floats
     live: Bools
 
-    @property
-    def point(self) -> "Flows":
-        """So that `report.reading` finds the voltages where a whole solution has them."""
-        return self
-
 
 class Compensator:
     def __init__(self, before: Solution) -> None:

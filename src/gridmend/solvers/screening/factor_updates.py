@@ -99,7 +99,7 @@ def _add_entries(
 ) -> None:
     x, y = np.zeros(len(rank), np.complex128), np.zeros(len(rank), np.complex128)
     for e in range(len(rows)):
-        i, j = np.int64(rank[rows[e]]), np.int64(rank[columns[e]])
+        i, j = rank[rows[e]], rank[columns[e]]
         x[i] = y[j] = complex(first, second)
         _update(start, below, values, x, y, min(i, j), amounts[e])
 
@@ -117,7 +117,7 @@ def _remove_branches(
     """A branch's flows depend on three things: the angle across it, and the voltage at each end."""
     x, y = np.zeros(len(rank), np.complex128), np.zeros(len(rank), np.complex128)
     for b in range(len(ends) // 2):
-        f, t = np.int64(rank[ends[2 * b]]), np.int64(rank[ends[2 * b + 1]])
+        f, t = rank[ends[2 * b]], rank[ends[2 * b + 1]]
         v_f, v_t = v[ends[2 * b]], v[ends[2 * b + 1]]
         own_f, own_t = (
             v_f * (branch_y[4 * b] * v_f).conjugate(),

@@ -1,9 +1,16 @@
-"""Join a screening's chunks, worst first, whatever order they finished in. Nothing here loads a solver."""
+"""Join a study's parts, whatever order they finished in. Nothing here loads a solver."""
 
 from collections import Counter
 from collections.abc import Mapping
 
-from gridmend.solvers.screening.result import ChunkResult, Insecure, ScreeningResult
+from gridmend.solvers.screening.result import (
+    ChunkResult,
+    Insecure,
+    Named,
+    PreparationResult,
+    Prepared,
+    ScreeningResult,
+)
 
 
 def worst_first(found: Insecure) -> tuple[bool, float, float, str, list[str]]:
@@ -45,3 +52,33 @@ def gather_chunks(lead: ScreeningResult, parts: Mapping[str, ChunkResult | str])
         "near_limits": near,
         "warnings": warnings,
     }
+
+
+def gather_prepared(lead: PreparationResult, parts: Mapping[str, Prepared | str]) -> PreparationResult:
+    """A part's name is the place of its contingency in the lead's list."""
+    entries, reasons = list(lead["contingencies"]), set()
+    for name, part in parts.items():
+        if isinstance(part, str):
+            reasons.add(part)
+        else:
+            entries[int(name)] = part
+    warnings = [f"Some contingencies have no plans: {'; '.join(sorted(reasons))}."] if reasons else []
+    is_whole = lead["screening"] != "incomplete" and all(entry["outcome"] != "pending" for entry in entries)
+    return lead | {
+        "outcome": "no_solution"
+        if lead["screening"] == "no_solution"
+        else "prepared"
+        if is_whole
+        else "incomplete",
+        "contingencies": entries,
+        "warnings": lead["warnings"] + warnings,
+    }
+
+
+def needing_plans(result: ScreeningResult) -> list[Named]:
+    """Worst first. No plan restores lost load, and what was broken before is no contingency's own."""
+    return [
+        {"name": found["name"], "outages": found["outages"]}
+        for found in result["contingencies"]
+        if found["no_solution"] or not all(violation["preexisting"] for violation in found["violations"])
+    ]

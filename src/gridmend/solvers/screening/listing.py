@@ -1,5 +1,7 @@
 """Which contingencies are screened, and in which chunks. Nothing here loads a solver."""
 
+import hashlib
+import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -32,6 +34,12 @@ class Listed:
 def validate_screening(network: Network, options: ScreeningOptions) -> None:
     validate_request(network, options.study)
     find_outages(network, list({name: None for c in options.contingencies or () for name in c.outages}))
+
+
+def contingency_key(network: Network, names: Sequence[str]) -> str:
+    """The same for the same elements, however they are named or ordered."""
+    ids = sorted(outage.id for outage in find_outages(network, names))
+    return hashlib.sha256(json.dumps(ids).encode()).hexdigest()[:32]
 
 
 def _single_elements(network: Network, kinds: Sequence[ElementKind]) -> list[tuple[str, str]]:

@@ -48,7 +48,7 @@ class _Exposure:
         return len({element for element, _ in self.severity})
 
     def missing_from(self, other: "_Exposure | None") -> list[_Pair]:
-        """Worst first. An outage that has no power flow in the other state is worse there than any violation."""
+        """Worst first, less the outages that have no power flow there, which is worse still."""
         known = other.severity if other else {}
         pairs = (p for p in self.severity if p not in known and (p[0], _NO_POWER_FLOW) not in known)
         return sorted(pairs, key=lambda pair: -self.severity[pair])
@@ -71,7 +71,7 @@ class NextOutageCheck:
 
     @cached_property
     def _before(self) -> _Exposure | None:
-        return self._state and _Exposure.of(self._state, self._limits, self._clock)
+        return _Exposure.of(self._state, self._limits, self._clock) if self._state else None
 
     def __call__(self, state: Solution) -> NextOutage:
         before, after = self._before, _Exposure.of(state, self._limits, self._clock)

@@ -7,6 +7,9 @@ from typing_extensions import TypedDict
 from gridmend.solvers.corrective.result import Outcome, Plan
 from gridmend.solvers.powerflow.findings import GridState, NoSolution, Violation
 
+#: `secure` needs every contingency screened; `no_solution` is of the grid before any outage.
+ScreeningOutcome = Literal["secure", "insecure", "incomplete", "no_solution"]
+
 
 class Named(TypedDict):
     """A contingency: its name in the list or that of its element, and the ids that a study takes."""
@@ -54,8 +57,7 @@ class Intact(TypedDict):
 
 
 class ScreeningResult(TypedDict):
-    #: `secure` needs every contingency screened; `no_solution` is of the grid before any outage.
-    outcome: Literal["secure", "insecure", "incomplete", "no_solution"]
+    outcome: ScreeningOutcome
     intact: Intact
     counts: Counts
     #: Worst first: no power flow, then by severity, then by load lost.
@@ -83,7 +85,9 @@ class Prepared(Named):
 
 
 class PreparationResult(TypedDict):
-    outcome: Literal["prepared", "incomplete"]
+    outcome: Literal["prepared", "incomplete", "no_solution"]
+    #: Of the screening that chose the contingencies.
+    screening: ScreeningOutcome
     contingencies: list[Prepared]
     warnings: list[str]
 
@@ -102,8 +106,9 @@ class Guarded(Named):
 
 
 class PreventiveResult(TypedDict):
-    #: `secure` needs no preventive action; `no_solution` is of the grid before any outage.
-    outcome: Outcome
+    #: `secure` needs no preventive action; `no_solution` is of the grid before any outage; and
+    #: `incomplete` had no time to go through the list once.
+    outcome: Outcome | Literal["incomplete"]
     intact: Intact
     #: Its states are of the grid with no outage. It `clears` if no contingency stays insecure.
     plan: Plan | None

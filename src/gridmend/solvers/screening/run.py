@@ -17,7 +17,7 @@ from gridmend.solvers.screening.sweep import Impact, Sweep
 
 #: Violations of the intact grid are repeated under each contingency, up to this many in all.
 _MOST_REPEATED = 100_000
-#: A limit that was near already is told only for an outage that moves it this much, in severity.
+#: A near limit is told only for an outage that takes this much severity, or half, of the room it had.
 _NOTICEABLE = 0.01
 _MOST_NEAR_LIMITS = 5
 
@@ -68,9 +68,9 @@ def screen_chunk(
     band = np.where(
         np.arange(len(limits)) < branches, options.near_flow, VOLTAGE_WEIGHT * options.near_voltage_pu
     )
-    # A limit that is broken already has no room to tell of.
-    near = np.where(limits.allowance > 0, np.inf, np.maximum(-band, sweep.excess_before + _NOTICEABLE))
-    near = np.where(sweep.excess_before < -band, -band, near)
+    room = limits.tolerance - sweep.excess_before
+    near = np.maximum(-band, sweep.excess_before + np.minimum(_NOTICEABLE, room / 2))
+    near[room < 0] = np.inf
     near[:branches][limits.per_rating == 0] = np.inf
     chunk: ChunkResult = {"screened": 0, "contingencies": [], "near_limits": [], "stopped": ""}
     try:
@@ -109,8 +109,8 @@ def _insecure(sweep: Sweep, contingency: Listed, impact: Impact) -> Insecure:
     }
 
 
-def screen(base: BaseCase, options: ScreeningOptions) -> ScreeningResult:
+def screen(base: BaseCase, options: ScreeningOptions, seconds: float = np.inf) -> ScreeningResult:
     """The lead and then each chunk, in this process."""
-    lead, names = begin_screening(base, options)
-    chunks = {name: screen_chunk(base, options, name, lead, Clock()) for name in names}
+    clock, (lead, names) = Clock(seconds), begin_screening(base, options)
+    chunks = {name: screen_chunk(base, options, name, lead, clock) for name in names}
     return gather_chunks(lead, chunks) if names else lead

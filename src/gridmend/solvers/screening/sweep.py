@@ -6,7 +6,6 @@ a value lies so close to its limit that the two could disagree about a violation
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from gridmend.solvers.powerflow.contingency import solve_contingency
 from gridmend.solvers.powerflow.equations import Rules
 from gridmend.solvers.powerflow.findings import NoSolution, Violation
 from gridmend.solvers.powerflow.limits import Limits
-from gridmend.solvers.powerflow.report import reading
+from gridmend.solvers.powerflow.report import reading_of
 from gridmend.solvers.powerflow.solution import Solution
 from gridmend.solvers.screening.compensation import TOLERANCE_PU, Compensator, Flows
 
@@ -94,11 +93,11 @@ class Sweep:
 
     def readings(self, impact: Impact, limit_idx: Ints) -> list[Violation]:
         """Worst first."""
-        if not len(limit_idx):
+        if not (len(limit_idx) and (flows := impact.flows)):
             return []
         excess = impact.excess[limit_idx] + self.limits.allowance[limit_idx]
-        order, state = limit_idx[np.argsort(-excess, kind="stable")], cast(Solution, impact.flows)
-        found = [reading(self.limits, state, k) for k in order.tolist()]
+        order = limit_idx[np.argsort(-excess, kind="stable")]
+        found = [reading_of(self.limits, flows.flow_pu, flows.vm, k) for k in order.tolist()]
         for violation, is_old in zip(found, self.is_old(impact, order).tolist(), strict=True):
             violation["preexisting"] = is_old
         return found
