@@ -23,7 +23,8 @@ from tests.service.processes import IEEE118, OUTAGE, events, eventually
 
 @pytest.mark.parametrize(("body", "options"), [(CorrectiveRequest, StudyOptions), (OpfRequest, OpfOptions)])
 def test_a_request_has_the_fields_and_the_defaults_of_the_solvers_options(body, options):
-    assert body.model_fields.keys() - {"snapshot"} == {field.name for field in dataclasses.fields(options)}
+    inputs = {"snapshot", "prepared"}
+    assert body.model_fields.keys() - inputs == {field.name for field in dataclasses.fields(options)}
     assert body().options() == options()
 
 

@@ -9,6 +9,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from gridmend.service.api.networks import Networks
+from gridmend.service.api.playbooks import keep_playbooks
 from gridmend.service.api.studies import Studies
 from gridmend.service.api.warden import Warden
 from gridmend.service.errors import CannotStart
@@ -35,7 +36,8 @@ class Service:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         loops = (self.notices.listen(), self.warden.sweep_for_ever(), self.warden.watch_notices())
-        tasks = [asyncio.create_task(loop) for loop in loops]
+        playbooks = keep_playbooks(self.operations, self.notices, self.networks, self.studies)
+        tasks = [asyncio.create_task(loop) for loop in (*loops, playbooks)]
         try:
             yield
         finally:

@@ -12,6 +12,7 @@ import orjson
 from gridmend import __version__
 from gridmend.service.api.callers import Caller, fingerprint, raise_if_key_reused
 from gridmend.service.api.networks import Networks
+from gridmend.service.api.prepared import with_prepared_plans
 from gridmend.service.api.warden import Warden
 from gridmend.service.errors import NotFound, QueueFull, Unavailable
 from gridmend.service.inquiry import encode, snapshot_used
@@ -106,6 +107,8 @@ class Studies:
             kind.validate(network, kind.with_catalogue(request, stored) if stored else request)
 
         await asyncio.to_thread(validate)
+        if prepared := await with_prepared_plans(self._operations, network_id, network, request):
+            sent = prepared.model_dump_json()
         info, stale_after_s = state.snapshot_info, self._settings.stale_after_s
         head = {
             "id": study_id,

@@ -11,7 +11,19 @@ from typing import Annotated
 import typer
 
 from gridmend import __version__
-from gridmend.service.cli import check, convert, demo, opf, replay, serve, solve, worker
+from gridmend.service.cli import (
+    check,
+    convert,
+    demo,
+    opf,
+    playbook,
+    prevent,
+    replay,
+    screen,
+    serve,
+    solve,
+    worker,
+)
 from gridmend.service.cli.exits import Exit
 from gridmend.service.processes import pin_threads
 from gridmend.solvers.errors import GridmendError, InputError
@@ -20,6 +32,9 @@ COMMANDS: list[Callable[..., None]] = [
     demo.demo,
     solve.solve,
     check.check,
+    screen.screen,
+    playbook.playbook,
+    prevent.prevent,
     opf.opf,
     convert.convert,
     serve.serve,

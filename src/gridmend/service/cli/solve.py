@@ -9,10 +9,12 @@ import typer
 from gridmend.service.cli import flags
 from gridmend.service.cli.exits import OF_OUTCOME, Exit
 from gridmend.service.cli.flags import study_flag
+from gridmend.service.cli.playbook import PlaybookFile, with_playbook
 from gridmend.solvers.corrective import options
 from gridmend.solvers.errors import InputError
 
 
+@flags.with_limits_and_prices
 def solve(
     context: typer.Context,
     file: flags.NetworkFile,
@@ -43,14 +45,7 @@ def solve(
     freeze_earlier: Annotated[bool, study_flag("freeze-earlier", "Variant B: keep earlier values.")] = False,
     free_optimum: Annotated[bool, study_flag("free-optimum", "Also solve with every control free.")] = False,
     next_outage: flags.NextOutage = None,
-    max_shed_fraction: flags.MaxShedFraction = None,
-    time_limit_s: flags.TimeLimitS = None,
-    flow_limit: flags.FlowLimit = None,
-    flow_margin: flags.FlowMargin = None,
-    voltage_margin_pu: flags.VoltageMarginPu = None,
-    only_new_violations: flags.OnlyNewViolations = False,
-    action_cost: flags.ActionCost = None,
-    value_of_lost_load: flags.ValueOfLostLoad = None,
+    prepared: PlaybookFile = None,
     alo_safety_factor: Annotated[
         float | None, study_flag("alo-safety-factor", "Steer an overload to this share of its limit.", "ALO")
     ] = None,
@@ -63,6 +58,7 @@ def solve(
     alo_sparing: Annotated[
         bool | None, study_flag("alo-sparing/--no-alo-sparing", "Run again to spare actions.", "ALO")
     ] = None,
+    **limits_and_prices: Any,
 ) -> None:
     """Find ranked plans for a contingency, with no server.
 
@@ -74,17 +70,17 @@ def solve(
 
     grid = inputs.load_grid(file, snapshot_file)
     alo = {k.removeprefix("alo_"): v for k, v in context.params.items() if k[:4] == "alo_" and v is not None}
-    inquiry = grid.inquiry("corrective", context.params, alo=alo)
+    inquiry = grid.inquiry("corrective", context.params, alo=alo, prepared=None)
     if contingencies_file:
         if export_file:
             raise InputError("--export writes one plan, and so cannot go with --contingencies")
         listed = read_contingencies(
             inputs.read_bytes(contingencies_file), grid.network, contingencies_file.name
         )
-        raise typer.Exit(_solve_each(listed, grid.network, inquiry, processes, as_json))
+        raise typer.Exit(_solve_each(listed, grid.network, inquiry, prepared, processes, as_json))
     if export_file:
         inputs.format_of(export_file)
-    result = inputs.run(inquiry, grid.network, processes)
+    result = inputs.run(with_playbook(inquiry, grid.network, prepared), grid.network, processes)
     (printing.print_json if as_json else plans.print_study)(result)
     if export_file:
         rank = export_rank if result["plans"] else 0
@@ -92,7 +88,14 @@ def solve(
     raise typer.Exit(OF_OUTCOME[result["outcome"]])
 
 
-def _solve_each(contingencies: Any, network: Any, inquiry: Any, processes: int | None, as_json: bool) -> Exit:
+def _solve_each(
+    contingencies: Any,
+    network: Any,
+    inquiry: Any,
+    playbook: Path | None,
+    processes: int | None,
+    as_json: bool,
+) -> Exit:
     """Each contingency comes on top of the request's own outages. Gives the worst exit status."""
     from gridmend.service.cli import inputs, plans, printing
 
@@ -101,7 +104,8 @@ def _solve_each(contingencies: Any, network: Any, inquiry: Any, processes: int |
         request = inquiry.request.model_copy(
             update={"outages": [*inquiry.request.outages, *contingency.outages]}
         )
-        result = inputs.run(dataclasses.replace(inquiry, request=request), network, processes)
+        each = with_playbook(dataclasses.replace(inquiry, request=request), network, playbook)
+        result = inputs.run(each, network, processes)
         if as_json:
             printing.print_json({"contingency": contingency.name, **result})
         else:

@@ -7,11 +7,17 @@ from gridmend.service.kinds.corrective import Corrective
 from gridmend.service.kinds.diagram import Diagram
 from gridmend.service.kinds.kind import Kind
 from gridmend.service.kinds.opf import Opf
+from gridmend.service.kinds.preparation import Preparation
+from gridmend.service.kinds.preventive import Preventive
+from gridmend.service.kinds.screening import Screening
 
 _ALL: list[Kind[Any]] = [
     Corrective(),
     Check(),
     Opf(),
+    Screening(),
+    Preparation(),
+    Preventive(),
     Diagram(),
 ]
 

@@ -5,19 +5,12 @@ from typing import Any
 
 from pydantic import ConfigDict, Field
 
-from gridmend.service.kinds import fields
-from gridmend.service.kinds.corrective import ContingencyKind, ContingencyRequest, NextOutage
+from gridmend.service.kinds.corrective import ActionBody, ContingencyKind, ContingencyRequest, NextOutage
 from gridmend.service.kinds.kind import Job
-from gridmend.solvers.corrective.options import ActionRequest, ControlName
+from gridmend.solvers.corrective.options import ActionRequest
 from gridmend.solvers.corrective.request import validate_request
 from gridmend.solvers.corrective.result import CheckResult, Plan
 from gridmend.solvers.network.model import Network
-
-
-class ActionBody(fields.Body):
-    kind: ControlName
-    element: fields.ElementId
-    to: fields.Number
 
 
 class CheckRequest(ContingencyRequest):

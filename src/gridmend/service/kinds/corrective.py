@@ -3,7 +3,7 @@
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import ConfigDict, Field
 
@@ -33,6 +33,12 @@ NextOutage = Annotated[
     NextOutageUse | None,
     Field(description="Screen the next single outage after each plan; `rank` also orders the plans by it."),
 ]
+
+
+class ActionBody(fields.Body):
+    kind: ControlName
+    element: fields.ElementId
+    to: fields.Number
 
 
 class AloBody(fields.Body):
@@ -75,7 +81,7 @@ class ContingencyRequest(StudyRequest):
     catalogue: CatalogueBody = Field(CatalogueBody(), description="Overrides the network's catalogue.")
 
     def options(self) -> StudyOptions:
-        given = self.plain("snapshot", "catalogue", "actions", "alo")
+        given = self.plain("snapshot", "catalogue", "actions", "alo", "prepared")
         return StudyOptions(**given, catalogue=self.catalogue.catalogue())
 
 
@@ -113,6 +119,18 @@ class CorrectiveRequest(ContingencyRequest):
     )
     next_outage: NextOutage = None
     alo: AloBody = AloBody.model_validate({})
+    prepared: list[Annotated[list[ActionBody], Field(max_length=100)]] | None = Field(
+        None,
+        max_length=10,
+        description="Lists of actions to verify before any search; by default the playbook's.",
+    )
+
+    def with_prepared(self, plans: Sequence[Mapping[str, Any]]) -> Self:
+        lists = [
+            [{name: step[name] for name in ActionBody.model_fields} for step in plan["actions"]]
+            for plan in plans
+        ]
+        return self.model_copy(update={"prepared": fields.checked(type(self), {"prepared": lists}).prepared})
 
     def options(self) -> StudyOptions:
         return dataclasses.replace(super().options(), alo=AloOptions(**self.alo.plain()))
@@ -167,7 +185,10 @@ class Corrective(ContingencyKind[CorrectiveRequest]):
     ) -> tuple[StudyResult, Sequence[str]]:
         from gridmend.solvers.corrective.study import run_study
 
-        lead = run_study(job.base, job.request.options(), job.seconds, publish)
+        prepared: Any = [
+            {"actions": [action.plain() for action in plan]} for plan in job.request.prepared or ()
+        ]
+        lead = run_study(job.base, job.request.options(), job.seconds, publish, prepared)
         return lead.result, lead.parts
 
     def part(self, job: Job[CorrectiveRequest], name: str, lead: StudyResult) -> Mapping[str, Any]:

@@ -16,7 +16,7 @@ from gridmend.service.store import keys
 BUCKETS_MS = (10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 60_000)
 
 #: Later files use the local functions of earlier ones.
-_FILES = ("base", "studies", "tasks", "networks")
+_FILES = ("base", "studies", "tasks", "networks", "playbooks")
 
 Argument = str | bytes | int | float
 

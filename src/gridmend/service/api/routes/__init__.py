@@ -8,6 +8,7 @@ from gridmend.service.api.routes import (
     health,
     metrics,
     networks,
+    playbooks,
     records,
     snapshots,
     studies,
@@ -16,6 +17,7 @@ from gridmend.service.api.routes import (
 ROUTERS = [
     networks.router,
     snapshots.router,
+    playbooks.router,
     studies.router,
     records.router,
     diagrams.router,

@@ -1,0 +1,126 @@
+"""Screenings and preventive actions, by REST and by the command line."""
+
+import inspect
+import json
+import os
+import pty
+import subprocess
+
+import pytest
+
+from gridmend.service import cli
+from gridmend.service.kinds import KINDS
+from gridmend.solvers.formats.read import read_network
+from gridmend.solvers.powerflow.base_case import prepare
+from gridmend.solvers.screening.options import ScreeningOptions
+from gridmend.solvers.screening.run import screen
+from tests.screening.brute_force import as_list
+from tests.service.processes import GRIDMEND, IEEE118, OUTAGE, environment
+from tests.service.test_cli import gridmend  # noqa: F401
+
+# ruff: noqa: F811
+
+
+def differences(expected, found):
+    return list(cli.replay.differences(expected | {"snapshot": None}, found, "result"))
+
+
+def test_an_empty_request_screens_every_single_outage(client, network_id, ieee118):
+    study = client.post(f"/v1/networks/{network_id}/screenings?wait=100", json={}).json()
+    assert not differences(screen(ieee118, ScreeningOptions()), study["result"])
+    assert (study["kind"], study["summary"]["screened"]) == ("screening", 240)
+    assert study["summary"]["insecure"] == len(study["result"]["contingencies"])
+
+
+def test_a_long_list_is_screened_in_chunks_and_takes_ids_lists_and_names(client, network_id):
+    forms = [OUTAGE, ["branch-8", "gen-1"], {"name": "<b>Tie</b>", "outages": ["100-103"]}]
+    study = client.study(network_id, "screenings", contingencies=forms + ["gen-1"] * 2600)
+    assert study["progress"] == {"done": 2, "total": 2}
+    assert study["result"]["counts"]["screened"] == 2603
+    named = {each["name"]: each["outages"] for each in study["result"]["contingencies"]}
+    assert named[OUTAGE] == [OUTAGE]
+    assert named["branch-8 + gen-1"] == ["branch-8", "gen-1"]
+    assert named["<b>Tie</b>"] == ["branch-163"]
+
+
+@pytest.mark.parametrize("route", ["screenings", "preparations", "preventive"])
+@pytest.mark.parametrize(
+    ("body", "place"),
+    [
+        ({"contingencies": ["brnch-38"]}, "brnch-38"),
+        ({"contingencies": [[]]}, "contingencies[0].outages"),
+        ({"contingencies": []}, "contingencies"),
+        ({"elements": ["loads"]}, "elements[0]"),
+        ({"flow_margin": 1.5}, "flow_margin"),
+    ],
+)
+def test_a_bad_list_is_refused_with_its_place(client, finished_study, route, body, place):
+    answer = client.post(f"/v1/networks/{finished_study['network_id']}/{route}", json=body)
+    assert (answer.status_code, place in answer.json()["detail"]) == (422, True)
+
+
+def test_a_preventive_plan_passes_a_check_with_each_outage_and_can_be_exported(client, network_id):
+    outages = ["branch-163", "branch-164"]
+    study = client.study(network_id, "preventive", contingencies=outages, max_actions=4)
+    assert study["summary"] == {
+        "outcome": "cleared",
+        "actions": len(study["result"]["plan"]["actions"]),
+        "unresolved": 0,
+    }
+    actions = [{k: step[k] for k in ("kind", "element", "to")} for step in study["result"]["plan"]["actions"]]
+    for lost in ([], *([outage] for outage in outages)):
+        assert client.study(network_id, "checks", outages=lost, actions=actions)["result"]["plan"]["clears"]
+    exported = read_network(client.get(f"/v1/studies/{study['id']}/export").content).network
+    assert screen(prepare(exported), ScreeningOptions(as_list(*outages)))["outcome"] == "secure"
+
+
+@pytest.mark.parametrize(
+    ("command", "kind"),
+    [
+        (cli.screen.screen, "screening"),
+        (cli.playbook.playbook, "preparation"),
+        (cli.prevent.prevent, "preventive"),
+    ],
+)
+def test_every_field_has_a_flag(command, kind):
+    assert (
+        KINDS[kind].request_type.model_fields.keys() - {"snapshot"}
+        <= inspect.signature(command).parameters.keys()
+    )
+
+
+def test_screen_prints_the_worst_first_and_as_json_the_whole_result(gridmend, ieee118):
+    expected = screen(ieee118, ScreeningOptions(elements=("generators",)))
+    status, output, _ = gridmend("screen", IEEE118, "--elements", "generators", "--json")
+    assert (status, differences(expected, json.loads(output))) == (1, [])
+    output = gridmend("screen", IEEE118, "--elements", "generators")[1]
+    assert output.splitlines()[3].split()[0] == expected["contingencies"][0]["name"]
+    assert "Screened 54 of 54" in output
+
+
+def test_screen_reads_a_list_and_exits_with_0_if_it_is_secure(gridmend, tmp_path):
+    (tmp_path / "list.csv").write_text("name,outage\nWest,branch-1\n")
+    status, output, errors = gridmend("screen", IEEE118, "--contingencies", "list.csv", "--outage", "gen-1")
+    assert (status, "Screened 2 of 2" in output, errors) == (0, True, "")
+    status, _, errors = gridmend("screen", IEEE118, "--outage", "brnch-1")
+    assert (status, "brnch-1" in errors) == (2, True)
+
+
+def test_screen_shows_a_progress_bar_on_a_terminal():
+    ours, theirs = pty.openpty()
+    command = [*GRIDMEND, "screen", IEEE118, "--json", "--outage", OUTAGE]
+    ran = subprocess.run(command, stdout=subprocess.PIPE, stderr=theirs, env=environment({"TERM": "xterm"}))
+    drawn = os.read(ours, 65536).decode()
+    os.close(ours), os.close(theirs)
+    assert "Screening" in drawn and "100%" in drawn
+    assert json.loads(ran.stdout)["counts"]["violations"] == 1
+
+
+def test_prevent_prints_the_plan_and_the_cures_and_exports_the_network(gridmend, tmp_path):
+    status, output, _ = gridmend("prevent", IEEE118, "--outage", "branch-163", "--export", "safe.json")
+    assert (status, "Preventive plan: clears" in output) == (0, True)
+    assert gridmend("screen", tmp_path / "safe.json", "--outage", "branch-163")[0] == 0
+    curable = ("--max-corrective-actions", 2, "--corrective-controls", "redispatch, tap")
+    status, output, _ = gridmend("prevent", IEEE118, "--outage", "branch-163", *curable)
+    assert (status, "After branch-163: clears" in output, "Preventive plan" in output) == (0, True, False)
+    assert gridmend("prevent", IEEE118, "--outage", "branch-163", "--max-actions", 0)[0] == 1
