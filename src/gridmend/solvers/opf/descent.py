@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 
 from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.opf.penalties import Penalties
+from gridmend.solvers.opf.progress import Progress
 from gridmend.solvers.opf.reduced_space import ReducedSpace, State
 
 _MOST_WATCHED = 300
@@ -34,9 +35,13 @@ class Slope:
 
 
 class Descent:
-    def __init__(self, space: ReducedSpace, penalties: Penalties) -> None:
-        self.space, self.penalties = space, penalties
+    def __init__(self, space: ReducedSpace, penalties: Penalties, progress: Progress) -> None:
+        self.space, self.penalties, self._progress = space, penalties, progress
         self._ever_broken = np.zeros(len(space.h_low), bool)
+
+    @property
+    def known_limits(self) -> int:
+        return int(self._ever_broken.sum())
 
     def value(self, state: State | None) -> float:
         return state.objective + self.penalties.value(state.h) if state else np.inf
@@ -81,6 +86,8 @@ class Descent:
 
         p = now
         for _ in range(_NEWTON_STEPS if len(p) else 0):
+            if self._progress.out_of_time():
+                break
             r, (change, give) = step(p), change_for(p)
             gap, free = r @ by_control - change, (low < r) & (r < high)
             matrix = (by_control[free].T / curvature[free]) @ by_control[free]
@@ -99,6 +106,8 @@ class Descent:
         """
         best, least, found, length = state, self.value(state), 0.0, 1.0
         for trial in range(_TRIALS if rate < 0 else 0):
+            if self._progress.out_of_time():
+                break
             there, factor = self.space.moved(state, state.u + length * r), 0.25
             if there:
                 self._ever_broken |= self.penalties.room(there.h) < 0

@@ -27,7 +27,7 @@ _HELD, _ON_BOUND = 1e-9, 1e-7
 #: In later factors a variable is half free if it is this share of the gradient, capped, beyond its bound.
 _NEARLY_FREE, _LARGEST_GRADIENT = 1e-2, 1e-2
 _DELTA = 1e-14  # of the matrix's diagonal
-_STEPS_PER_FACTORISATION, _MAX_STEPS = 25, 600
+_STEPS_PER_FACTORISATION = 25
 _ARMIJO, _FLAT_ENOUGH, _MAX_TRIALS = 1e-4, 0.05, 30
 
 
@@ -85,19 +85,17 @@ class DualAscent:
             multipliers = multipliers + self._ascent(qp.g + qp.a @ d)
         return multipliers if np.isfinite(multipliers).all() else near
 
-    def solve(self, qp: Subproblem, multipliers: Floats, tolerance: float) -> DualSolution:
+    def solve(self, qp: Subproblem, multipliers: Floats, tolerance: float, max_steps: int) -> DualSolution:
         """Ascend until the gradient, which is the linearised mismatch, is below `tolerance`."""
         unbounded, direction = self._unbounded(multipliers), np.zeros(len(qp.g))
         last: tuple[Floats, float] | None = None
-        for step in range(_MAX_STEPS + 1):
+        for step in range(max_steps + 1):
             d = qp.projected(unbounded)
             gradient = qp.g + qp.a @ d
             size = float(np.abs(gradient).max())
-            if size < tolerance or step == _MAX_STEPS:
+            if size < tolerance or step == max_steps or self._progress.out_of_time():
                 break
             if step and step % _STEPS_PER_FACTORISATION == 0:
-                if self._progress.out_of_time():
-                    break
                 nearness = 1 / (1 + np.abs(unbounded - d) / (_NEARLY_FREE * min(size, _LARGEST_GRADIENT)))
                 self._factorise(np.where((d == qp.low) | (d == qp.high), _ON_BOUND + nearness, 1.0))
                 last = None

@@ -12,7 +12,7 @@ import numpy as np
 from gridmend.solvers.arrays import Floats
 from gridmend.solvers.linalg.symbolic import Symbolic
 from gridmend.solvers.opf.dual_ascent import DualAscent, DualSolution, Subproblem, normal_pattern
-from gridmend.solvers.opf.nlp import Attempt, OpfNlp, excess
+from gridmend.solvers.opf.nlp import Attempt, OpfNlp, excess, fineness
 from gridmend.solvers.opf.progress import Progress
 from gridmend.solvers.opf.rectangular import RELEASE, Point, Rectangular
 from gridmend.solvers.opf.start import flat_start, solved_start
@@ -27,6 +27,8 @@ _TURNED_BACK, _WENT_ON, _SHARE_RANGE = 2.0, 0.7, (0.03, 1e3)
 _POOR, _GOOD = 0.3, 0.7  # of the promised fall
 _GAMMA, _TAU, _SHORTEST = 0.1, 0.5, 1e-3
 _CORRECTIONS = 2
+_ROUGHEST_DUAL_PU = 1e-2
+_MAX_ASCENTS, _MAX_CORRECTING_ASCENTS = 600, 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +82,12 @@ def dual_sqp(nlp: OpfNlp, start: Floats | None, progress: Progress) -> Attempt:
         row_idx, column_idx = model.row_idx, model.column_idx
         qp = model.subproblem(point, damping.values())
         symbolic = normal_pattern(qp.a) if grown or symbolic is None else symbolic
+        if progress.out_of_time():
+            break
         ascent = DualAscent(qp, symbolic, sides[column_idx], progress)
-        dual = ascent.solve(qp, ascent.first_multipliers(multipliers[row_idx]), _dual_tolerance(point))
+        dual = ascent.solve(
+            qp, ascent.first_multipliers(multipliers[row_idx]), _dual_tolerance(point), _MAX_ASCENTS
+        )
         infeasibility, optimality = point.violations.max(), float(np.abs(qp.h * dual.d).max())
         progress.record(point.objective * nlp.scale, infeasibility, optimality)
 
@@ -92,7 +98,7 @@ def dual_sqp(nlp: OpfNlp, start: Floats | None, progress: Progress) -> Attempt:
                 dual.multipliers,
                 np.sign(dual.bound_multipliers) * ~released,
             )
-            if infeasibility < FEASIBLE_PU and optimality < STATIONARY:
+            if infeasibility < FEASIBLE_PU and optimality < STATIONARY * fineness(point.objective):
                 reason = ""
                 break
             released_for = released_for + 1 if released.any() else 0
@@ -107,7 +113,7 @@ def dual_sqp(nlp: OpfNlp, start: Floats | None, progress: Progress) -> Attempt:
 
 
 def _dual_tolerance(point: Point) -> float:
-    return float(np.clip(0.01 * point.violations.max(), 0.01 * FEASIBLE_PU, 100 * FEASIBLE_PU))
+    return float(np.clip(0.01 * point.violations.max(), 0.01 * FEASIBLE_PU, _ROUGHEST_DUAL_PU))
 
 
 def _merit_weights(weights: Floats, model: Rectangular, dual: DualSolution) -> Floats:
@@ -136,7 +142,10 @@ def _armijo_step(
         if fall(trial) > _GOOD * promised or not np.isfinite(fall(trial)):
             break
         again = ascent.solve(
-            model.corrected(qp, point, bent, trial), dual.multipliers, _dual_tolerance(trial)
+            model.corrected(qp, point, bent, trial),
+            dual.multipliers,
+            _dual_tolerance(trial),
+            _MAX_CORRECTING_ASCENTS,
         )
         other = model.moved(point, again.d)
         if not fall(other) > fall(trial):

@@ -86,3 +86,8 @@ class Attempt:
 def excess(values: Floats, low: Floats, high: Floats) -> Floats:
     """How far each value lies outside its bounds, with its sign."""
     return values - np.clip(values, low, high)
+
+
+def fineness(scaled_objective: float) -> float:
+    """The factor on a first-order method's tolerance: small losses have small gradients all along."""
+    return min(max(10 * abs(scaled_objective), 0.01), 1.0)

@@ -2,9 +2,12 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Literal
 
 from gridmend.solvers.opf.result import OpfIteration
+
+Clock = Callable[[], float]
 
 _LONGEST_HISTORY = 400
 _HUGE = 1e30
@@ -13,18 +16,18 @@ _FIRST_ITERATION_S, _REPORT_S = 6e-5, 3e-5
 
 
 class Progress:
-    def __init__(self, seconds: float, buses: int) -> None:
+    def __init__(self, seconds: float, buses: int, clock: Clock = time.monotonic) -> None:
         self.stage: Literal["optimise", "rounded", "relax"] = "optimise"
         self.iterations = 0
         self.expired = False
-        self._last = time.monotonic()
+        self._clock, self._last = clock, clock()
         self._end = self._last + seconds - 0.01 - _REPORT_S * buses
         self._longest = _FIRST_ITERATION_S * buses
         self._records: list[OpfIteration] = []
 
     def out_of_time(self) -> bool:
         """True once the longest stretch between two looks at the clock may no longer fit."""
-        now = time.monotonic()
+        now = self._clock()
         self._longest, self._last = max(self._longest, now - self._last), now
         self.expired |= now + 1.5 * self._longest > self._end
         return self.expired

@@ -1,12 +1,14 @@
 """The ways into the optimal power flow."""
 
+import time
+
 import numpy as np
 
 from gridmend.solvers.errors import GridmendError
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.opf.options import OpfOptions, validate_opf
 from gridmend.solvers.opf.problem import build_problem
-from gridmend.solvers.opf.progress import Progress
+from gridmend.solvers.opf.progress import Clock, Progress
 from gridmend.solvers.opf.report import report
 from gridmend.solvers.opf.result import OpfResult
 from gridmend.solvers.opf.search import search
@@ -14,14 +16,14 @@ from gridmend.solvers.powerflow.base_case import BaseCase
 from gridmend.solvers.powerflow.solution import Solution
 
 
-def run_opf(base: BaseCase, options: OpfOptions, seconds: float) -> OpfResult:
+def run_opf(base: BaseCase, options: OpfOptions, seconds: float, clock: Clock = time.monotonic) -> OpfResult:
     """Ends within `seconds`. A problem without a solution is a result; bad input is an `InputError`."""
-    return _run(base, options, seconds)[0]
+    return _run(base, options, Progress(seconds, len(base.network.buses), clock))[0]
 
 
 def optimal_network(base: BaseCase, options: OpfOptions) -> Network:
     """The network with the optimum's set-points, positions and voltages, and with its own limits."""
-    result, solution = _run(base, options, options.deadline_s)
+    result, solution = _run(base, options, Progress(options.deadline_s, len(base.network.buses)))
     if not result["converged"] or solution is None:
         raise GridmendError(result["message"])
     network, live, on = solution.network, solution.islands.live, solution.islands.unit_on
@@ -35,8 +37,7 @@ def optimal_network(base: BaseCase, options: OpfOptions) -> Network:
     )
 
 
-def _run(base: BaseCase, options: OpfOptions, seconds: float) -> tuple[OpfResult, Solution | None]:
-    progress = Progress(seconds, len(base.network.buses))
+def _run(base: BaseCase, options: OpfOptions, progress: Progress) -> tuple[OpfResult, Solution | None]:
     validate_opf(base.network, options)
     problem = build_problem(base, options)
     with np.errstate(all="ignore"):  # A trial point may overflow; each method then steps back.

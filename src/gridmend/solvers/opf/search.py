@@ -41,6 +41,8 @@ class Finding:
 def search(problem: Problem, progress: Progress) -> Finding:
     if not len(problem.islands):
         return Finding("lost_load", "no unit is in service")
+    if progress.out_of_time():
+        return Finding("deadline", "the deadline came before the first iteration")
     name = problem.options.method
     found = _optimise(problem, None, progress)
     if found.outcome != "not_converged":
@@ -54,7 +56,7 @@ def search(problem: Problem, progress: Progress) -> Finding:
         rounded = _rounded(problem, attempt.x, np.arange(len(problem.devices)))
         relaxation, attempt = _relax(rounded, attempt.x, progress)
     loads = relaxation.served_loads(attempt.x)
-    verdict = verify(problem, attempt.x, loads) if attempt.stationary else None
+    verdict = verify(problem, attempt.x, True, loads) if attempt.stationary else None
     if verdict is None or not verdict.check["passed"]:
         outcome: OpfOutcome = "deadline" if progress.expired else "not_converged"
         return Finding(outcome, f"{found.message}, and the least relaxation was not found", found.verdict)
@@ -84,7 +86,7 @@ def _optimise(problem: Problem, start: Floats | None, progress: Progress) -> Fin
             nlp, attempt = _dive(nlp, problem, relaxed, batches, progress)
             if attempt.stationary or len(problem.devices) == 1:
                 break
-    verdict = verify(problem, attempt.x)
+    verdict = verify(problem, attempt.x, relaxed=not attempt.stationary)
     if attempt.stationary and verdict.holds:
         return Finding("optimal", "an optimum within every limit", verdict, (nlp, attempt))
     if progress.expired:

@@ -10,10 +10,8 @@ from gridmend.solvers.opf.reduced_space import State
 #: The first curvature of a power, and of a set-point or a device, in marginal costs.
 _POWER_CURVATURE, _VOLTAGE_CURVATURE = 0.3, 30.0
 #: A control's own estimate stays within these multiples of its first, and of its last.
-_RANGE, _CHANGE = (1e-3, 1e4), 4.0
+_RANGE, _CHANGE = (1e-3, 1e7), 4.0
 _EXPLORATION = 0.01
-#: A move shorter than this met a new penalty, and says little about the curvature.
-_CUT_SHORT = 0.3
 #: Steps are always tried a little longer. Those of the mixed rule lengthen or shorten by control.
 _BOLDER, _WENT_ON, _TURNED_BACK = 1.1, 0.8, 1.5
 
@@ -38,9 +36,11 @@ class OptimumGradient:
         return float(np.abs(self.curvature * r * np.sqrt(_POWER_CURVATURE / self._first)).max(initial=0.0))
 
     def move(self, slope: Slope, r: Floats) -> State:
+        known = self.descent.known_limits
         state, length = self.descent.along(slope.state, r, float(slope.gradient @ r))
-        longer = min(max(length, 0.5), 2.0) if length > _CUT_SHORT else 0.8
-        self._estimate(self.curvature / (longer * _BOLDER))
+        # A move that met a new penalty says nothing about the curvature.
+        if length >= 1 or self.descent.known_limits == known:
+            self._estimate(self.curvature / (min(max(length, 0.4), 2.0) * _BOLDER))
         return state
 
     def _estimate(self, curvature: Floats) -> None:

@@ -11,11 +11,10 @@ from gridmend.solvers.opf.problem import Problem
 from gridmend.solvers.opf.result import OpfCheck, OpfLimit
 from gridmend.solvers.powerflow.equations import Rules, build_equations
 from gridmend.solvers.powerflow.solution import NoPowerFlow, Solution
-from gridmend.solvers.powerflow.solve import require_balance, solve_persistently
+from gridmend.solvers.powerflow.solve import require_balance, solve_newton, solve_persistently
 
 #: How far the power flow may lie from the method's own point.
 _SAME_VOLTAGE_PU, _SAME_DISPATCH_PU = 1e-3, 1e-3
-#: For a relaxed point, where the units stand beyond their limits.
 _UNLIMITED = Rules(distributed=False, reactive_limits=False)
 
 
@@ -30,18 +29,21 @@ class Verdict:
         return self.check["passed"] and not self.violations
 
 
-def verify(problem: Problem, x: Floats, relaxed_loads: Loads | None = None) -> Verdict:
-    """The devices go to their nearest positions. `relaxed_loads` marks the point of a relaxation."""
-    at, relaxed = problem.at, relaxed_loads is not None
+def verify(problem: Problem, x: Floats, relaxed: bool = False, loads: Loads | None = None) -> Verdict:
+    """The devices go to their nearest positions.
+
+    At a `relaxed` point the units may stand beyond their limits, so the power flow leaves them there.
+    """
+    at = problem.at
     network = problem.with_unit_setpoints(x, relaxed or "voltage_setpoint" in problem.options.controls)
     network = problem.devices.at_positions(network, problem.devices.nearest(x[at.devices]))
     buses = network.buses.replace(vm_pu=x[at.vm], va_deg=np.degrees(x[at.va]))
-    network = network.replace(buses=buses, loads=network.loads if relaxed_loads is None else relaxed_loads)
+    network = network.replace(buses=buses, loads=network.loads if loads is None else loads)
     equations = build_equations(
         network, problem.equations.circuit.pattern, _UNLIMITED if relaxed else Rules()
     )
     try:
-        solution = require_balance(solve_persistently(equations, None))
+        solution = require_balance((solve_newton if relaxed else solve_persistently)(equations, None))
     except NoPowerFlow:
         solution = None
     live, on = problem.islands.live, problem.islands.unit_on
