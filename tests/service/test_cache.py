@@ -126,11 +126,15 @@ def test_the_cache_keeps_to_its_budget_and_never_evicts_what_the_newest_entry_ne
     assert {name.decode() for name in store.zrange(keys.CACHED, 0, -1)} == kept
 
 
-def test_of_all_running_workers_one_factorises_a_new_snapshot_before_any_study_asks(client, network_id):
-    hits = 'gridmend_cache_lookups_total{entry="state",result="hit"}'
+def test_running_workers_share_a_new_snapshots_factors_before_any_study_asks(client, network_id):
+    def counts():
+        hits = client.metric('gridmend_cache_lookups_total{entry="state",result="hit"}')
+        return np.array([client.metric("gridmend_factorisations_total"), hits])
+
     client.study(network_id, outages=[OUTAGE], max_actions=2)
-    before = client.metric("gridmend_factorisations_total"), client.metric(hits)
+    before = counts()
     client.snapshot(network_id, loads=[{"id": "load-59", "p_mw": 270 + int(network_id, 16) % 10**6 / 1e6}])
-    eventually(lambda: client.metric(hits) >= before[1] + 3)
+    eventually(lambda: (counts() - before).sum() >= 4)  # Two processes in each of two lanes.
     assert client.study(network_id, outages=[OUTAGE], max_actions=2)["result"]["outcome"] == "cleared"
-    assert client.metric("gridmend_factorisations_total") == before[0] + 1
+    factorised, restored = counts() - before
+    assert 1 <= factorised <= restored

@@ -26,7 +26,7 @@ SHORT_DEADLINE_S = 2
 @dataclass
 class Cluster:
     directory: Path
-    redis: SystemRedis
+    redis: SystemRedis | None
     api: Server
     worker: Worker
     network_id: str
@@ -170,7 +170,15 @@ def test_a_part_that_is_late_leaves_a_gap_and_cannot_change_the_ended_study(clus
     assert cluster.client.ended(study["id"]) == study
 
 
-def test_a_new_contingency_is_answered_while_older_parts_and_batch_work_hold_their_lanes(cluster):
+@pytest.fixture
+def embedded_cluster(tmp_path):
+    with Server(tmp_path, workers=0) as api, Worker(tmp_path, api.redis_url, command=FAULTY) as worker:
+        yield Cluster(tmp_path, None, api, worker, api.ready().client.upload())
+
+
+@pytest.mark.parametrize("which", ["cluster", "embedded_cluster"])
+def test_a_new_contingency_is_answered_while_older_parts_and_batch_work_hold_their_lanes(request, which):
+    cluster = request.getfixturevalue(which)
     cluster.arm("opf", "hold")
     cluster.arm("part-n:2", "hold")
     batch_id, older_id = cluster.client.start(cluster.network_id, "opf"), cluster.start(**IN_PARTS)

@@ -183,3 +183,9 @@ def test_a_contingency_list_is_turned_into_ids_and_a_miss_is_named(client, netwo
     assert answer.json() == {"contingencies": [{"name": "TIE", "outages": ["branch-38"]}]}
     answer = client.post(url, content=listed.format("OPEN LINE FROM BUS 26 TO BUS 99 CIRCUIT 1"))
     assert (answer.status_code, answer.json()["errors"][0]["line"]) == (422, 2)
+
+
+def test_a_csv_snapshot_takes_its_timestamp_from_the_query_even_with_a_bare_plus(client, network_id):
+    url = f"/v1/networks/{network_id}/snapshots?name=loads.csv&timestamp=2026-03-02T14:05:00+05:30"
+    answer = client.post(url, content=b"id;p_mw\r\nload-59;281,5\r\n")
+    assert (answer.status_code, answer.json().get("timestamp")) == (201, "2026-03-02T08:35:00Z")

@@ -10,6 +10,7 @@ from gridmend.service.cli.exits import Exit
 from gridmend.solvers.errors import Fault, InputError
 
 
+@flags.with_limits_and_prices
 def check(
     context: typer.Context,
     file: flags.NetworkFile,
@@ -29,14 +30,7 @@ def check(
     balance: flags.Balance = None,
     catalogue: flags.CatalogueFile = None,
     next_outage: flags.NextOutage = None,
-    max_shed_fraction: flags.MaxShedFraction = None,
-    time_limit_s: flags.TimeLimitS = None,
-    flow_limit: flags.FlowLimit = None,
-    flow_margin: flags.FlowMargin = None,
-    voltage_margin_pu: flags.VoltageMarginPu = None,
-    only_new_violations: flags.OnlyNewViolations = False,
-    action_cost: flags.ActionCost = None,
-    value_of_lost_load: flags.ValueOfLostLoad = None,
+    **limits_and_prices: Any,
 ) -> None:
     """Check your own list of actions, step by step, with no server.
 

@@ -3,6 +3,8 @@
 A study flag is None unless it is given, and its parameter has the name of the request's field.
 """
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -38,9 +40,15 @@ Processes = Annotated[
 
 Outages = Annotated[
     list[str] | None,
-    study_flag("outage", "An element lost: its id, its name, or end buses and circuit. Repeat for more."),
+    study_flag(
+        "outage",
+        "An element lost: its id, its name, or end buses and circuit. Repeat for more.",
+        metavar="ID",
+    ),
 ]
-Controls = Annotated[list[str] | None, study_flag("controls", "Kinds that may move, parted by commas.")]
+Controls = Annotated[
+    list[str] | None, study_flag("controls", "Kinds that may move, parted by commas.", metavar="KINDS")
+]
 Balance = Annotated[options.Balance | None, study_flag("balance", "Who takes up a change in the balance.")]
 DeadlineS = Annotated[float | None, study_flag("deadline-s", "End by then, with the best found.")]
 CatalogueFile = Annotated[Path | None, study_flag("catalogue", "A control catalogue, in JSON.")]
@@ -63,3 +71,25 @@ OnlyNewViolations = Annotated[
 ]
 ActionCost = Annotated[float | None, study_flag("action-cost", "$ for each action.", "Prices")]
 ValueOfLostLoad = Annotated[float | None, study_flag("value-of-lost-load", "$/MWh shed.", "Prices")]
+
+_LIMITS_AND_PRICES = {
+    "max_shed_fraction": (MaxShedFraction, None),
+    "time_limit_s": (TimeLimitS, None),
+    "flow_limit": (FlowLimit, None),
+    "flow_margin": (FlowMargin, None),
+    "voltage_margin_pu": (VoltageMarginPu, None),
+    "only_new_violations": (OnlyNewViolations, False),
+    "action_cost": (ActionCost, None),
+    "value_of_lost_load": (ValueOfLostLoad, None),
+}
+
+
+def with_limits_and_prices(command: Any) -> Callable[..., None]:
+    """Typer sees those flags in place of the command's last parameter, `**limits_and_prices`."""
+    *own, _ = inspect.signature(command).parameters.values()
+    added = (
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=flag)
+        for name, (flag, default) in _LIMITS_AND_PRICES.items()
+    )
+    command.__signature__ = inspect.Signature([*own, *added])
+    return command

@@ -88,7 +88,7 @@ def print_plan(title: str, plan: Plan) -> None:
         say(
             f"Next outage: {after['insecure_after']} of {after['screened']} are insecure, against"
             f" {after['insecure_before']} before the plan."
-            f" It creates {counted(after['created_count'], 'violation')} and removes {after['removed_count']}."
+            f" Violations: {after['created_count']} created, {after['removed_count']} removed."
         )
     for control in plan["exhausted"]:
         say(f"Ran out: {control['kind']} of {label(control)}: {control['reason']}")

@@ -14,12 +14,14 @@ import select
 import signal
 import socket
 import time
+from collections import Counter
 from contextlib import suppress
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
 import orjson
 
+from gridmend.service.errors import CannotStart
 from gridmend.service.kinds import KINDS
 from gridmend.service.processes import die_with_parent
 from gridmend.service.settings import WorkerSettings
@@ -32,7 +34,12 @@ from gridmend.solvers.memory import keep_freed_memory
 log = logging.getLogger(__name__)
 
 _BEAT_S = 0.5
+_MOST_FAILED_STARTS = 3
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+
+def _lane_of(owner: str) -> str:
+    return owner.partition(":")[0]
 
 
 def _pid_of(owner: str) -> int:
@@ -48,6 +55,7 @@ class Host:
         self._lanes: dict[str, BaseProcess] = {}
         self._owners: set[str] = set()
         self._gone: set[str] = set()
+        self._failed_starts = Counter[str]()
         self._stopping = False
         #: None before the first try.
         self._connected: bool | None = None
@@ -76,13 +84,20 @@ class Host:
 
     def _pause(self, seconds: float) -> None:
         if select.select([self._ready_read], [], [], seconds)[0]:
-            self._owners.update(os.read(self._ready_read, 1 << 16).decode().split())
+            for owner in os.read(self._ready_read, 1 << 16).decode().split():
+                self._owners.add(owner)
+                self._failed_starts[_lane_of(owner)] = 0
 
     def _start_missing_lanes(self) -> None:
         for lane in keys.LANES:
             if lane in self._lanes:
                 if self._lanes[lane].is_alive():
                     continue
+                self._failed_starts[lane] += 1
+                if self._failed_starts[lane] >= _MOST_FAILED_STARTS:
+                    raise CannotStart(
+                        f"the {lane} lane keeps ending as it starts; the log above has the cause"
+                    )
                 log.error("a lane ended and is started again", extra={"lane": lane})
                 self._kill_lane(self._lanes[lane])
             process = multiprocessing.get_context("fork").Process(target=self._lane, args=(lane, os.getpid()))
@@ -97,7 +112,7 @@ class Host:
         run_lane(lane, self._address, self._settings, self._id, self._ready_write)
 
     def _lives(self, owner: str) -> bool:
-        lane = self._lanes[owner.partition(":")[0]]
+        lane = self._lanes[_lane_of(owner)]
         try:
             return lane.is_alive() and os.getpgid(_pid_of(owner)) == lane.pid
         except OSError:

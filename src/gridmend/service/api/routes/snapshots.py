@@ -1,5 +1,6 @@
 """Snapshots of a network."""
 
+import re
 from typing import Annotated
 
 import orjson
@@ -20,6 +21,7 @@ router = APIRouter(
     responses=documented(401, 403, 404, 422, 503),
 )
 
+_SPACE_BEFORE_OFFSET = re.compile(r"(:\d\d(?:\.\d+)?) (?=\d\d(?::?\d\d)?$)")
 _EXAMPLE = {
     "timestamp": "2026-03-02T14:05:00Z",
     "loads": [{"id": "load-59", "p_mw": 281.0, "q_mvar": 113.0}],
@@ -46,6 +48,8 @@ async def upload_snapshot(
 ) -> Response:
     """JSON, CSV tables or a whole solved case. What it leaves out keeps the network file's value."""
     data, name = await uploaded_file(request, name)
+    # In a query, a "+" that the client did not encode arrives as a space.
+    timestamp = timestamp and _SPACE_BEFORE_OFFSET.sub(r"\1+", timestamp)
     snapshot = await service.networks.add_snapshot(network_id, data, name, timestamp, caller)
     return answer(snapshot, 201, {"Location": f"/v1/networks/{network_id}/snapshots/{snapshot['id']}"})
 
