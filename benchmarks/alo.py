@@ -37,7 +37,7 @@ VARIANTS = {
 
 
 def microseconds(call: Callable[[], object]) -> float:
-    return 1e6 * min(timeit.repeat(call, number=10, repeat=7)) / 10
+    return 1e6 * min(timeit.repeat(call, number=10, repeat=40)) / 10
 
 
 def costs(base: BaseCase, outages: tuple[str, ...]) -> list[float] | None:
@@ -72,10 +72,10 @@ def costs(base: BaseCase, outages: tuple[str, ...]) -> list[float] | None:
 
 
 def outcome(base: BaseCase, outages: tuple[str, ...], options: AloOptions) -> list[float]:
-    """Cleared; by the descent alone; without shedding; the fewest actions; milliseconds."""
-    start = time.perf_counter()
+    """Cleared; by the descent alone; without shedding; the fewest actions; CPU milliseconds."""
+    start = time.process_time()
     result = run_whole_study(base, StudyOptions(outages, method="alo", alo=options, deadline_s=60))
-    elapsed_ms, cleared = 1e3 * (time.perf_counter() - start), result["outcome"] == "cleared"
+    elapsed_ms, cleared = 1e3 * (time.process_time() - start), result["outcome"] == "cleared"
     repaired = sum(run["voltages_repaired"] for run in result["alo"]["runs"])
     unaided = cleared and not repaired
     sheds_nothing = cleared and not result["plans"][0]["shed_mw"]
@@ -87,7 +87,7 @@ def main(names: list[str]) -> None:
     outcomes: dict[str, list[list[float]]] = {variant: [] for variant in VARIANTS}
     print(
         "| Buses | Pivots on the paths | Inner iteration, µs | Its substitutions, µs | The same in full, µs "
-        "| B′ updated, µs | B′ refactorised, µs | Whole study, ms |\n" + "|---:" * 8 + "|"
+        "| B′ updated, µs | B′ refactorised, µs | Whole study, CPU ms |\n" + "|---:" * 8 + "|"
     )
     for name in names:
         base = prepare(secure_network(name))

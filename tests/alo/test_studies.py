@@ -170,6 +170,14 @@ def test_ramps_locks_and_the_time_limit_hold():
     assert moves(plan).keys() == {"G2", "G3"} and plan["clears"] and plan["time_s"] <= 150
 
 
+def test_shedding_makes_up_for_a_unit_that_moves_in_coarse_steps():
+    """L1 lets G1 give 25 MW, and its steps only 20."""
+    network = grid([(0, 1, 0.02, 100.0), (1, 2, 0.02, 25.0)], [(0, 140, 500), (2, 0, 100)], [(1, 140, 0)])
+    catalogue = Catalogue((CatalogueEntry("redispatch", "G1", step=20),))
+    plan = by_paper(network, flow_limit="mw", catalogue=catalogue)[0]
+    assert plan["clears"] and moves(plan) == pytest.approx({"G1": 20, "D0": 120}, abs=0.3)
+
+
 def test_each_island_is_relieved_by_its_own_controls():
     lines = [(0, 1, 0.05, 100.0), (1, 2, 0.05, 0.0), (2, 3, 0.05, 100.0)]
     units = [(0, 130, 300), (1, 0, 60), (2, 140, 300), (3, 0, 60)]
