@@ -57,11 +57,12 @@ def write_files(folder: Path) -> None:
 
 
 def best_seconds(work: Callable[..., object], *arguments: object) -> float:
+    """Of CPU time. Reading uses one thread and waits for nothing."""
     times = []
     for _ in range(3):
-        start = time.perf_counter()
+        start = time.process_time()
         work(*arguments)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 

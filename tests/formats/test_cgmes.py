@@ -4,8 +4,10 @@ import math
 import numpy as np
 import pytest
 
+from gridmend.solvers.formats.cgmes.descriptions import descriptions, parsed
 from gridmend.solvers.formats.read import read_network
 from gridmend.solvers.formats.snapshots import read_snapshot
+from gridmend.solvers.formats.xml_file import XmlFile
 from gridmend.solvers.network.outages import find_outages
 from gridmend.solvers.network.steps import with_tap_positions
 from gridmend.solvers.powerflow.solve import solve
@@ -120,6 +122,35 @@ def test_solved_voltages_and_steps_come_from_the_state_file():
     network = read(more_ssh=state)
     assert_has(network.buses, "TOWN", vm_pu=1.02, va_deg=-3)
     assert network.tap_changers.position[0] == 6
+
+
+@pytest.mark.parametrize(
+    "edits",
+    [
+        (),
+        ("Long line", "Long &amp; &#233;troite"),
+        ("Long line", ' "Long" line\n'),
+        ("Long line", "<![CDATA[<long>]]>"),
+        ("Long line", "Long<!-- not short --> line"),
+        ("<cim:Bay ", f"<!-- {cim('Bay', 'OLD')} --><cim:Bay "),
+        ('rdf:ID="_LINE"', "rdf:ID='_LINE'"),
+        ('rdf:ID="_LINE"', 'rdf:about="urn:uuid:LINE"'),
+        ('"#_kv400"/>', '"urn:uuid:kv400"></cim:VoltageLevel.BaseVoltage>'),
+    ],
+)
+def test_lifting_plain_objects_out_gives_what_the_xml_parser_gives(edits):
+    text = edited(model()["EQ.xml"], *edits)
+    fast, slow = (sorted(read(XmlFile(text)), key=lambda d: d[1]) for read in (descriptions, parsed))
+    assert fast == slow
+    assert len(fast) > 40
+
+
+def test_bad_xml_is_refused_with_its_file_and_line():
+    files = model()
+    line = files["EQ.xml"].partition("</cim:Breaker>")[0].count("\n") + 1
+    broken = files | {"EQ.xml": edited(files["EQ.xml"], "</cim:Breaker>", "</cim:Braker>")}
+    assert f"line {line}: EQ.xml: not valid XML: mismatched tag" in refusal(zipped(broken))
+    assert "cut off" in refusal(zipped(files | {"EQ.xml": files["EQ.xml"][:-20]}))
 
 
 def test_profiles_may_each_be_zipped_inside_the_zip():

@@ -7,6 +7,7 @@ import random
 import re
 import subprocess
 import sys
+import unicodedata
 
 import pytest
 import scipy.io
@@ -27,6 +28,8 @@ WAYS_TO_SAVE = {
     "as UTF-16": lambda text: text.encode("utf-16"),
     "as UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
     "in a Windows code page": lambda text: text.encode("cp1252"),
+    "with separate accents": lambda text: unicodedata.normalize("NFD", text).encode(),
+    "with one stray byte": lambda text: text.encode().replace("É".encode(), b"\xc9"),
     "with CR LF": lambda text: text.replace("\n", "\r\n").encode(),
     "with CR": lambda text: text.replace("\n", "\r").encode(),
     "between blank lines": lambda text: f"\n\n{text}\n\n\x1a".encode(),
@@ -80,10 +83,14 @@ def test_what_is_no_network_is_refused_with_the_cause(data, expected):
         ("MAX_UPLOAD_BYTES", 100, b" " * 101),
         ("MAX_UNPACKED_BYTES", 1000, gzip.compress(b"1" * 1001)),
         ("MAX_UNPACKED_BYTES", 1000, zipped({"a": "1" * 600, "b.gz": gzip.compress(b"1" * 600)})),
+        ("MAX_EXPANSION", 200, gzip.compress(b"1" * (1 << 20)) * 100),
         ("MAX_ARCHIVE_DEPTH", 1, gzip.compress(gzip.compress(b"1"))),
         ("MAX_ARCHIVE_FILES", 1, zipped({"a": "1", "b": "2"})),
         ("MAX_ELEMENTS", 3, sample("valley.m")),
         ("MAX_ELEMENTS", 3, sample("valley.xiidm")),
+        ("MAX_LINES", 20, sample("valley.uct")),
+        ("MAX_STATEMENTS", 5, sample("valley.m")),
+        ("MAX_ALL_STEPS", 20, sample("valley.raw")),
         ("MAX_XML_TAGS", 50, sample("valley.xiidm")),
         ("MAX_XML_DEPTH", 64, sample("valley.xiidm", "<iidm:line", "<a>" * 100_000)),
         ("MAX_TEXT_LENGTH", 256, sample("valley.m", "North", "N" * 257)),
@@ -110,6 +117,7 @@ def test_reading_needs_no_solver():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
 
 
+AS_JSON = write_network(load("valley.xiidm"), "json").decode()
 _ODD = [
     "",
     "0",
@@ -153,9 +161,7 @@ def damaged_file(name: str, chance: random.Random) -> bytes:
         data = bytearray(buffer.getvalue())
         data[chance.randrange(128, len(data))] = chance.choice([0, 1, 5, 14, 15, 127, 255])
         return bytes(data)
-    return damaged(
-        write_network(load("valley.xiidm"), "json").decode() if name == "json" else sample(name), chance
-    ).encode()
+    return damaged(AS_JSON if name == "json" else sample(name), chance).encode()
 
 
 @pytest.mark.filterwarnings("error")

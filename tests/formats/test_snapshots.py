@@ -129,6 +129,8 @@ def test_a_given_timestamp_overrules_the_file_s_and_a_missing_one_is_warned_of()
         ("id,p_kw\nload-4-1,1", "line 1: p_kw: unknown column"),
         ("id,status\nload-4-1,maybe", "must be true or false"),
         ("load-4-1,61.5", "header row"),
+        ("id,p_mw", "no values"),
+        ("id,p\n,kW\nload-4-1,1", "line 2: id: the row has no id"),
     ],
 )
 def test_a_fault_is_named(content, expected):
@@ -138,7 +140,7 @@ def test_a_fault_is_named(content, expected):
 @pytest.mark.parametrize(
     "content",
     [
-        "id,p_mw,in_service,vm_pu\nload-4-1,1061.5,,\nload-5-B,,true,\nbus-4,,,1.012\n",
+        "id,p_mw,in_service,vm_pu\n,[MW],,p.u.\nload-4-1,1061.5,,\nload-5-B,,true,\nbus-4,,,1.012\n",
         'sep=;\r\nState estimator, run 7\r\n;;\r\n"ID";"P (MW)";Status;V [pu];\r\n'
         "load-4-1;1.061,5;;;\r\n\r\nload-5-B;;WAHR;;\r\nbus-4;;;1,012;".encode("utf-16"),
         "Loads\nLoad\tBus\tMW\tStatus\nload-4-1\t4\t1,061.5\t1\nload-5-B\t5\t7\t1\n\nBuses\nBus\tkV\n4\t116.38\n",
@@ -204,11 +206,17 @@ def test_numbers_with_any_grouping_and_decimal_mark_are_read_back(hundredths, ma
                 'open="true" node1="1" node2="4"',
             ),
         ),
-        ("valley.uct", ("10   4", "10  -7", "200.000", "250.000")),
     ],
 )
 def test_a_whole_case_turns_the_network_into_that_case(name, edits):
     assert_same(applied(sample(name, *edits), load(name)), load(name, *edits))
+
+
+def test_a_ucte_case_gives_its_taps_and_loads_and_has_no_voltages_to_judge():
+    edits, network = ("10   4", "10  -7", "200.000", "250.000"), load("valley.uct")
+    case = sample("valley.uct", *edits)
+    assert_same(applied(case, network), load("valley.uct", *edits), but=("buses.va_deg",))
+    assert read(case, network, timestamp=TIME).warnings == ()
 
 
 def test_a_load_that_a_matpower_case_no_longer_has_is_gone():
@@ -256,6 +264,12 @@ def test_a_star_point_follows_the_snapshot_s_angles():
 def test_a_load_that_the_voltages_do_not_carry_is_located():
     [warning] = read(estimate(5) | {"loads": [{"id": "load-5-A", "p_mw": 45}]}).warnings
     assert "disagree at 1 of 6 buses, most at bus-5 by -15.0 MW" in warning
+
+
+def test_voltages_that_the_file_s_set_points_would_move_are_warned_of():
+    older = load("valley.raw", "-150.0,1.02", "-150.0,1.05")
+    [warning] = read(estimate(5), older).warnings
+    assert "most that of gen-1-1 by 0.030 pu" in warning
 
 
 def test_a_wrong_switch_state_is_located_and_a_few_voltages_are_not_judged():

@@ -94,7 +94,7 @@ def test_a_branch_open_at_one_end_is_out_and_told():
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        ('p0="150"', 'p0="many"', "WORKS: p0: 'many' is not a number"),
+        ('p0="150"', 'p0="many"', "line 27: WORKS: p0: 'many' is not a number"),
         ('tapPosition="3"', 'tapPosition="4"', "PST: position: 4 is outside the steps 1 to 3"),
         ('voltageLevelId1="N400"', 'voltageLevelId1="N4"', "L1: voltageLevelId1: the file has no such"),
         ("</iidm:generator>", "", "line 12: not valid XML: mismatched tag"),

@@ -26,7 +26,7 @@ def unpack(data: bytes, name: str) -> list[File]:
     if len(data) > limits.MAX_UPLOAD_BYTES:
         raise InputError(f"the file is larger than the limit of {limits.MAX_UPLOAD_BYTES >> 20} MiB")
     try:
-        files = [file for file in _Unpacker().files(File(name, data), 0) if file.data.strip()]
+        files = [file for file in _Unpacker(len(data)).files(File(name, data), 0) if file.data.strip()]
     except _DAMAGE as error:
         raise InputError(f"the archive is damaged or cut off ({error})") from None
     except RuntimeError:
@@ -37,8 +37,8 @@ def unpack(data: bytes, name: str) -> list[File]:
 
 
 class _Unpacker:
-    def __init__(self) -> None:
-        self.bytes_left, self.files_left = limits.MAX_UNPACKED_BYTES, limits.MAX_ARCHIVE_FILES
+    def __init__(self, packed_bytes: int) -> None:
+        self.bytes_left, self.files_left = limits.room_to_unpack(packed_bytes), limits.MAX_ARCHIVE_FILES
 
     def files(self, file: File, depth: int) -> Iterator[File]:
         for mark, packer in _OTHER_PACKERS.items():
@@ -82,9 +82,7 @@ class _Unpacker:
 
     def _require_room(self, size: int) -> None:
         if size > self.bytes_left:
-            raise InputError(
-                f"the archive unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES >> 20} MiB"
-            )
+            raise limits.too_large_unpacked()
 
 
 def _is_clutter(member: zipfile.ZipInfo) -> bool:

@@ -11,7 +11,7 @@ from gridmend.solvers.formats.contingency_list import ContingencyList
 from gridmend.solvers.formats.notes import Notes
 from gridmend.solvers.formats.psse.con import read_con
 from gridmend.solvers.formats.spreadsheet import heading_key, read_rows
-from gridmend.solvers.formats.text import decode, parse_json
+from gridmend.solvers.formats.text import decode, is_json, parse_json
 from gridmend.solvers.network.lookup import did_you_mean
 from gridmend.solvers.network.model import Network
 
@@ -22,7 +22,7 @@ _HEADINGS = {
     "to_bus": "tobus to",
     "third_bus": "thirdbus",
     "circuit": "circuit ckt",
-    "comment": "comment description note notes",
+    "comment": "comment description note notes remark remarks",
 }
 _COLUMNS = {heading: column for column, headings in _HEADINGS.items() for heading in headings.split()}
 
@@ -38,7 +38,7 @@ def read_contingencies(data: bytes, network: Network, name: str = "") -> tuple[C
     found = ContingencyList(network)
     for file in unpack(data, name):
         text = decode(file.data, Notes())
-        if re.match(r"\s*(\{|\[\s*[\[{\"\]])", text):
+        if is_json(text):
             _read_json(found, parse_json(text))
         elif re.search(
             r"^[ \t]*(END[ \t]*(/|$)|CONTINGENCY[ \t]+['\"]|(SINGLE|DOUBLE) .* SUBSYSTEM)", text, re.I | re.M

@@ -28,6 +28,7 @@ class ContingencyList:
         self._open = _Entry("", None)
 
     def begin(self, name: str, line: int | None = None, may_continue: bool = False) -> None:
+        name = " ".join(name.split())
         if len(name) > limits.MAX_TEXT_LENGTH:
             self.faults.add(
                 Fault(f"is longer than {limits.MAX_TEXT_LENGTH} characters", name[:80], "name", line)

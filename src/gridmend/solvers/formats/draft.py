@@ -43,12 +43,21 @@ class Draft:
         self.rows: dict[str, list[Row]] = {table: [] for table in TABLES}
         self.faults = Faults()
         self.timestamp: str | None = None
+        self._steps = 0
 
     def add(self, table: str, **row: Any) -> Row:
         """`line` may give the row's place in the file. The row stays open to changes."""
         require_count(len(self.rows[table]) + 1, table)
         self.rows[table].append(row)
         return row
+
+    def count_steps(self, count: int) -> None:
+        """A few bytes of a file can stand for a thousand steps."""
+        self._steps += count
+        if self._steps > limits.MAX_ALL_STEPS:
+            raise InputError(
+                f"the file has more than the limit of {limits.MAX_ALL_STEPS:,} tap and shunt steps"
+            )
 
     def add_star(self, transformer: str, base_kv: float, **row: Any) -> str:
         """The inner point of a three-winding transformer. Its voltage is no one's concern."""

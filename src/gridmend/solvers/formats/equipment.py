@@ -72,6 +72,7 @@ def add_taps(
     }
     if not lists:
         first = position
+    draft.count_steps(len(steps))
     draft.add(
         "tap_changers",
         branch=branch["id"],
@@ -101,6 +102,7 @@ def add_shunt(
 ) -> None:
     """A shunt whose admittance at position k, from 0, is `steps_mva[k]` as G + jB at 1 pu."""
     now = step_at(device, steps_mva, 0, position)
+    draft.count_steps(len(steps_mva))
     shunt = draft.add("shunts", g_mw=now.real, b_mvar=now.imag, line=device.line, **row)
     if any(step.imag for step in steps_mva):
         draft.add(

@@ -26,7 +26,9 @@ def read_mat(data: bytes) -> Case:
         raise InputError("MAT files of version 7.3 are not read; save the case with -v7")
     try:
         variables = dict(
-            _MatFile(">" if data[126:128] == b"MI" else "<").variables(memoryview(data)[_HEADER_BYTES:])
+            _MatFile(">" if data[126:128] == b"MI" else "<", len(data)).variables(
+                memoryview(data)[_HEADER_BYTES:]
+            )
         )
     except (struct.error, zlib.error, ValueError, LookupError):
         raise InputError("the MAT file is damaged or cut off") from None
@@ -37,10 +39,10 @@ def read_mat(data: bytes) -> Case:
 
 
 class _MatFile:
-    def __init__(self, order: str) -> None:
+    def __init__(self, order: str, size: int) -> None:
         self.order, self.bytes_left, self.parts_left = (
             order,
-            limits.MAX_UNPACKED_BYTES,
+            limits.room_to_unpack(size),
             5 * limits.MAX_ELEMENTS,
         )
 
@@ -56,9 +58,7 @@ class _MatFile:
     def _spend(self, size: int) -> None:
         self.bytes_left, self.parts_left = self.bytes_left - size, self.parts_left - 1
         if self.bytes_left < 0 or self.parts_left < 0:
-            raise InputError(
-                f"the MAT file unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES >> 20} MiB"
-            )
+            raise limits.too_large_unpacked()
 
     def _parts(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
         at = 0

@@ -13,6 +13,7 @@ import numpy as np
 
 from gridmend.solvers.arrays import Floats
 from gridmend.solvers.errors import Fault, InputError
+from gridmend.solvers.formats import limits
 from gridmend.solvers.formats.draft import require_count
 from gridmend.solvers.formats.matlab_arithmetic import Calculator, NotArithmetic
 from gridmend.solvers.formats.text import shown
@@ -26,6 +27,8 @@ _BRACKET = re.compile(r"['\"\[\](){}]")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+(\([^=]*\))?\s*=(?!=)\s*", re.A)
 #: Stands for the line end after "...", so that lines can still be counted.
 _CONTINUED = "\f"
+#: A name in a list or a bracket in a matrix counts as this much of a statement.
+_COST_WITHIN_BRACKETS = 0.05
 
 _BUS = "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"
 _GEN = "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC"
@@ -187,9 +190,11 @@ def _without_comments(text: str) -> str:
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     start = position = depth = 0
-    line, text = 1, text + "\n"
+    line, text, left = 1, text + "\n", float(limits.MAX_STATEMENTS)
     # Within a matrix, a search for single characters skips the numbers fastest.
     while start_of := (_BRACKET if depth else _MARK).search(text, position):
+        if (left := left - (_COST_WITHIN_BRACKETS if depth else 1)) < 0:
+            raise InputError(f"the file has more than the limit of {limits.MAX_STATEMENTS:,} statements")
         mark = _MARK.match(text, start_of.start()) or start_of
         position = mark.end()
         if mark[0] in "[({":

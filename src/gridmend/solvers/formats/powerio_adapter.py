@@ -86,8 +86,8 @@ def read_cdf(text: str, notes: Notes) -> Draft:
     if len(re.findall(r"^ *-999\b", text, re.M)) < 2:
         raise InputError("the bus and branch data must each end with a line -999; the file is cut off")
     # The library takes the first line for the title card.
-    lines = text.split("\n")
-    first = next(k for k, line in enumerate(lines) if line.upper().startswith("BUS DATA"))
+    lines = text.replace("\u00a0", " ").split("\n")
+    first = next((k for k, line in enumerate(lines) if line.upper().startswith("BUS DATA")), 0)
     title = next((line for line in reversed(lines[:first]) if line.strip()), "")
     for k in range(first + 1, next((k for k, line in enumerate(lines) if "-999" in line[:5]), 0)):
         # A reactive load may end in column 59, which the library counts to the next field.

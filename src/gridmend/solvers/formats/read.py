@@ -4,7 +4,7 @@ import contextlib
 import gc
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from gridmend.solvers.errors import Fault, InputError
@@ -29,15 +29,16 @@ from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.switching import merged
 
 _HEAD_BYTES = 1 << 18
+_FAULTS_LOCATED = 5
 _NUMBER = r"[-+\d.eE]*+"
 #: The first mark that the start of a file shows decides.
 _MARKS = {
-    "pandapower": r'\A\s*+\{.{0,200}"pandapowerNet"',
-    "json": r"\A\s*+\{",
+    "pandapower": r'\A\s*+\{.*?"_module"\s*+:\s*+"panda',
+    "json": r"\A\s*+(?://[^\n]*+\s*+)*+\{",
     "cgmes": r"\A\s*+<.*?(?:RDF\s|FullModel\s)",
     "xiidm": r"\A\s*+<.*?/schema/iidm/",
     "ucte": r"^##(?:C[ \n]|N *+$)",
-    "ieee-cdf": r"^(?i:BUS DATA FOLLOW)",
+    "ieee-cdf": r"^(?i:BUS\sDATA\sFOLLOW)",
     "matpower": r"^[ \t]*+(?:function\b[^\n=]*+=|(?:\w++\.)?baseMVA[ \t]*+=|\w++\.(?:bus|version)[ \t]*+=)",
     "psse": rf"\A\s*+(?:@![^\n]*+\s*+)*+"
     rf"[01](?:[ \t]*+,[ \t]*+|[ \t]++){_NUMBER}(?:[ \t,]++{_NUMBER}){{0,5}}[ \t]*+(?:/|$)",
@@ -70,7 +71,7 @@ def read_network(data: bytes, name: str = "") -> Loaded:
 
 def read_files(files: list[File], name: str = "") -> Loaded:
     notes = Notes()
-    with _without_cycle_collection():
+    with _without_cycle_collection(), _with_lines(files):
         try:
             format, draft = _draft(files, notes)
         except (ArithmeticError, ValueError) as error:
@@ -110,6 +111,28 @@ def _draft(files: list[File], notes: Notes) -> tuple[str, Draft]:
     if file.data.startswith(b"MATLAB "):
         return format, read_matpower(read_mat(file.data), notes)
     return format, _READERS[format](decode(file.data, notes), notes)
+
+
+@contextlib.contextmanager
+def _with_lines(files: list[File]) -> Iterator[None]:
+    """The XML and JSON parsers keep no lines, so the first faults' elements are looked for in the text."""
+    try:
+        yield
+    except InputError as error:
+        faults = list(error.faults)
+        for k, fault in enumerate(faults[:_FAULTS_LOCATED]):
+            if fault.element and not fault.line:
+                faults[k] = _located(fault, files)
+        raise InputError(faults) from error.__cause__
+
+
+def _located(fault: Fault, files: list[File]) -> Fault:
+    definition = re.compile(rb'(?:id|ID)"? ?[=:] ?"_?%b"' % re.escape(str(fault.element).encode()))
+    for file in files:
+        if found := definition.search(file.data):
+            message = f"{fault.message} (in {file.name[:80]})" if len(files) > 1 else fault.message
+            return replace(fault, message=message, line=file.data.count(b"\n", 0, found.start()) + 1)
+    return fault
 
 
 @contextlib.contextmanager

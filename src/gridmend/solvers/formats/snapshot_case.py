@@ -15,7 +15,7 @@ _ENDS = [(table, column) for table, column, _ in TERMINALS if column != "regulat
 _ENDS += [("switches", "from_node_idx"), ("switches", "to_node_idx")]
 
 
-def read_case(draft: SnapshotDraft, case: Network) -> None:
+def read_case(draft: SnapshotDraft, case: Network, has_voltages: bool) -> None:
     """What the case does not hold is out of service: MATPOWER, for one, has no load of zero."""
     loaded, case = unmerged(draft.network), unmerged(case)
     rows = {table: _match(draft, table, loaded, case) for table in FIELDS}
@@ -26,9 +26,10 @@ def read_case(draft: SnapshotDraft, case: Network) -> None:
             places = case.buses.id[there[k]], loaded.buses.id[here[k]]
             message = f"is at {places[0]} in the case and at {places[1]} in the network"
             draft.fault(message, str(theirs.id[found][k]), None)
+    left_out = {*_NOT_STATE} if has_voltages else {*_NOT_STATE, "vm_pu", "va_deg"}
     for table, fields in FIELDS.items():
         theirs, found = getattr(case, table), rows[table] >= 0
-        for column in fields.keys() & theirs.columns().keys() - set(_NOT_STATE):
+        for column in fields.keys() & theirs.columns().keys() - left_out:
             draft.set_column(table, column, rows[table][found], getattr(theirs, column)[found])
         absent = np.setdiff1d(np.arange(len(getattr(loaded, table))), rows[table])
         if table == "switches":

@@ -27,7 +27,7 @@ _OTHER_HEADINGS = {
     "timestamp": "time datetime",
     "field": "quantity attribute",
     "value": "",
-    "name": "comment description note notes",
+    "name": "comment description note notes remark remarks",
     "p_mw": "p mw activepower activepowermw",
     "q_mvar": "q mvar reactivepower reactivepowermvar",
     "vm_pu": "vm vpu upu voltagepu",
@@ -44,6 +44,8 @@ _HEADINGS = {heading_key(field): field for field in (*_SPECS, *_OTHER_HEADINGS)}
 _HEADINGS |= {other: field for field, others in _OTHER_HEADINGS.items() for other in others.split()}
 #: Headings such as "Bus" and "Generator ID", which name the table too.
 _ID_HEADINGS = {word + suffix: table for word, table in _TABLES.items() for suffix in ("id", "")}
+#: A row of these may follow the header. Any other unit would be misread.
+_UNITS = {"", "mw", "mvar", "mva", "pu", "kv", "deg"}
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(?: ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?))?", re.I)
 
 
@@ -79,8 +81,12 @@ def read_table(draft: SnapshotDraft, text: str) -> None:
         elif not fields or (sum(map(bool, cells)) == 1 and k + 1 < len(rows) and _is_header(rows[k + 1][1])):
             if stamp := _TIME.search(delimiter.join(cells)):
                 draft.set_time(stamp[0], line)
+        elif _is_header(rows[k - 1][1]) and all(heading_key(cell) in _UNITS for cell in cells):
+            continue
         elif entry := _read_row(draft, fields, table, cells, line):
             entries.append(entry)
+    if not entries:
+        draft.fault("the table has a header and no values", None, None)
     numbers = Numbers(
         (
             (cell, field.endswith(("_pu", "_deg", "ratio")))

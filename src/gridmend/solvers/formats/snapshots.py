@@ -1,7 +1,6 @@
 """Read a snapshot of a loaded network: JSON, CSV tables or a whole solved case, told by content."""
 
 import dataclasses
-import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -15,7 +14,7 @@ from gridmend.solvers.formats.read import format_of, read_files
 from gridmend.solvers.formats.snapshot_case import read_case
 from gridmend.solvers.formats.snapshot_draft import FIELDS, SnapshotDraft, parse_timestamp
 from gridmend.solvers.formats.snapshot_tables import read_table
-from gridmend.solvers.formats.text import decode, parse_json
+from gridmend.solvers.formats.text import decode, is_json, parse_json
 from gridmend.solvers.network.consistency import inner_buses, snapshot_warnings, with_inner_voltages
 from gridmend.solvers.network.lookup import did_you_mean, rows_by_id
 from gridmend.solvers.network.model import Network
@@ -59,7 +58,7 @@ def read_snapshot(
 def _read_file(draft: SnapshotDraft, file: File, names_it: bool) -> None:
     earlier = len(draft.faults)
     text = decode(file.data, draft.notes)
-    if not re.match(r"\s*(\{|\[\s*[{\]])", text):
+    if not is_json(text):
         read_table(draft, text)
     elif isinstance(document := parse_json(text), dict) and "format" in document:
         _read_whole_case(draft, [file])
@@ -75,7 +74,7 @@ def _read_file(draft: SnapshotDraft, file: File, names_it: bool) -> None:
 
 def _read_whole_case(draft: SnapshotDraft, files: list[File]) -> None:
     case = read_files(files)
-    read_case(draft, case.network)
+    read_case(draft, case.network, has_voltages=case.format != "ucte")
     if case.timestamp:
         try:
             draft.set_time(case.timestamp)

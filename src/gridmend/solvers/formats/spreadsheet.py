@@ -49,7 +49,9 @@ def read_rows(text: str, is_header: Callable[[list[str]], bool]) -> tuple[Rows, 
         rows = [(reader.line_num, [cell.strip().strip("\ufeff\u200b") for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(Fault(f"not a table: {error}", line=reader.line_num)) from None
-    return [(line, row) for line, row in rows if any(row) and not row[0].startswith(("#", "sep="))], delimiter
+    return [
+        (line, row) for line, row in rows if any(row) and not row[0].startswith(("# ", "sep="))
+    ], delimiter
 
 
 def _delimiter(text: str, is_header: Callable[[list[str]], bool]) -> str:

@@ -2,11 +2,13 @@
 
 import codecs
 import re
+import unicodedata
 from typing import Any
 
 import orjson
 
 from gridmend.solvers.errors import Fault, InputError
+from gridmend.solvers.formats import limits
 from gridmend.solvers.formats.notes import Notes
 
 _MARKS = (
@@ -16,9 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_DECLARED = re.compile(
-    rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']((?:iso|windows|cp|latin)[\w-]{1,12})", re.I
-)
+_CODE_PAGES = rb"iso|windows|cp|latin|gb|big5|shift|euc|koi"
+_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']((?:%b)[\w-]{0,12})" % _CODE_PAGES, re.I)
+#: For the bytes that UTF-8 decoding has escaped.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SHOWN = 40
 
 
@@ -34,11 +37,17 @@ def decode(data: bytes, notes: Notes, is_whole: bool = True) -> str:
                 f"the file is not valid {encoding} at byte {error.start}; is it cut off?"
             ) from None
         notes.add("The file is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong")
-        text = data.decode("cp1252", "replace")
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > limits.MAX_LINES:
+        raise InputError(f"the file has more than the limit of {limits.MAX_LINES:,} lines")
+    # Normalising a long run of accents takes quadratic time, and no name has one.
+    if not text.isascii() and not re.search(r"[^\x00-\x7f]{300}", text):
+        text = unicodedata.normalize("NFC", text)
     # DOS tools end a file with Ctrl-Z, and some transfers pad it with NUL.
-    return text.lstrip("\ufeff").rstrip("\x1a\x00")
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    return re.sub(r"(?m)^```\w*$", "", text) if text.startswith("```") else text
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -76,3 +85,8 @@ def parse_json(text: str) -> Any:
         else:
             fault = Fault(f"not valid JSON at column {error.colno}: {error.msg}", line=error.lineno)
         raise InputError(fault) from None
+
+
+def is_json(text: str) -> bool:
+    """A leading comment counts, so that it is refused as bad JSON and not as a bad table."""
+    return bool(re.match(r'\s*+(?://.*+\s*+)*+(?:\{|\[\s*+[\[{"\]])', text))

@@ -10,6 +10,7 @@ from gridmend.solvers.network.snapshot import Snapshot, apply_snapshot, on_buses
 _LEAST_MISMATCH_MVA, _SHARE_OF_THROUGHPUT = 2.0, 0.02
 #: Other tools give both ends of such a branch one voltage, which says nothing of its flow.
 _TIE_ADMITTANCE_PU = 9000.0
+_SETPOINT_TOLERANCE_PU = 0.01
 
 
 def _admittances(network: Network) -> tuple[Ints, Ints, Complexes, Complexes]:
@@ -113,12 +114,30 @@ def snapshot_warnings(network: Network, snapshot: Snapshot) -> tuple[str, ...]:
     allowed_pu = _SHARE_OF_THROUGHPUT * throughput + 2 * np.hypot(*blur_pu) * np.bincount(
         near, np.abs(mutual), n
     )
+    stale = _stale_setpoints(state, snapshot, measured)
     wrong = checked & (np.abs(mismatch) > _LEAST_MISMATCH_MVA + allowed_pu * state.base_mva)
     if not wrong.any():
-        return ()
+        return stale
     worst = int((np.abs(mismatch) * wrong).argmax())
     return (
         f"Voltages and injections disagree at {wrong.sum()} of {checked.sum()} buses, most at "
         f"{buses.id[worst]} by {mismatch[worst].real:.1f} MW and {mismatch[worst].imag:.1f} Mvar; "
         "studies go by the injections",
+        *stale,
+    )
+
+
+def _stale_setpoints(state: Network, snapshot: Snapshot, measured: Bools) -> tuple[str, ...]:
+    """An estimate without set-points leaves the file's in force, and they move the voltages."""
+    units, target = state.generators, state.generators.target_bus_idx
+    if ("generators", "v_setpoint_pu") in snapshot.changes or measured.mean() < 0.5:
+        return ()
+    off_pu = np.abs(state.buses.vm_pu[target] - units.v_setpoint_pu) * (
+        units.in_service & units.regulates & measured[target]
+    )
+    if not (count := (off_pu > _SETPOINT_TOLERANCE_PU).sum()):
+        return ()
+    return (
+        f"The snapshot has no set-points, and those of {count} units in the file differ from its voltages, "
+        f"most that of {units.id[off_pu.argmax()]} by {off_pu.max():.3f} pu; studies go by the set-points",
     )

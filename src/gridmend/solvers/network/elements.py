@@ -83,28 +83,29 @@ class ElementSearch:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._rows: list[tuple[str, int]] = []
-        #: For each element, its words between spaces: those of its id, its own, and all of them.
+        #: For each element, its words between spaces: those of its id, those that people call it by, and all.
         self._texts: list[tuple[str, str, str]] = []
         buses = network.buses
         of_bus = [" ".join(_words(f"{a} {b}")) for a, b in zip(buses.id, buses.name, strict=True)]
         for table in TABLES:
             rows = getattr(network, table)
             for row, (element, name) in enumerate(zip(rows.id.tolist(), rows.name.tolist(), strict=True)):
-                own = " ".join(_words(f"{type_of(network, table, row)} {element} {name}"))
-                around = " ".join(of_bus[k] for k in buses_of(network, table, row).tolist())
+                own, noun = " ".join(_words(element)), type_of(network, table, row).replace("_", " ")
+                around = [of_bus[k] for k in buses_of(network, table, row).tolist()]
+                called = " ".join([noun, *(_words(name) or (around if len(around) > 1 else [own]))])
                 self._rows.append((table, row))
-                self._texts.append((" ".join(_words(element)), f" {own} ", f" {own} {around} "))
+                self._texts.append((own, f" {called} ", f" {called} {own} {' '.join(around)} "))
 
     def find(self, text: str, limit: int) -> list[Element]:
-        """An exact id first, then whole words before beginnings, and its own words before its buses'."""
+        """An exact id first, then whole words before beginnings, and what it is called before the rest."""
         words = _words(text)[:_MOST_WORDS]
         matches = list(range(len(self._rows)))
         for word in words:
             matches = [k for k in matches if f" {word}" in self._texts[k][2]]
 
         def distance(k: int) -> tuple[bool, int, bool]:
-            element, own, every = self._texts[k]
+            element, called, every = self._texts[k]
             in_part = sum(f" {word} " not in every for word in words)
-            return element != " ".join(words), in_part, not all(f" {word}" in own for word in words)
+            return element != " ".join(words), in_part, not all(f" {word}" in called for word in words)
 
         return [describe(self._network, *self._rows[k]) for k in sorted(matches, key=distance)[:limit]]

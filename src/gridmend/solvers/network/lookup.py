@@ -1,6 +1,7 @@
 """Find rows by id, and suggest what was meant by an id that is not there."""
 
 import difflib
+import unicodedata
 import weakref
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, cast
@@ -10,6 +11,7 @@ from gridmend.solvers.arrays import Texts
 T = TypeVar("T")
 
 _SUGGESTIONS = 3
+_LONGEST_COMPARED = 1000
 _COMPARED_IN_FULL = 300
 _indexes: dict[tuple[int, object], Any] = {}
 
@@ -42,7 +44,7 @@ def rows_by_key(texts: Texts, key_of: Callable[[str], T]) -> dict[T, list[int]]:
 
 def folded(text: str) -> str:
     """Without differences of letter case and spacing."""
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text[:_LONGEST_COMPARED]).casefold().split())
 
 
 def did_you_mean(text: str, known: Iterable[str]) -> str:

@@ -21,7 +21,7 @@ _Ends = Sequence[set[int]]  # for each end, the buses that it may be
 
 
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(_WORD.findall(text.casefold()))
+    return tuple(_WORD.findall(folded(text)))
 
 
 def _whole(table: Any, row: int) -> str:

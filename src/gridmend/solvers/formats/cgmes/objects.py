@@ -3,26 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from gridmend.solvers.errors import InputError
+from gridmend.solvers.formats.cgmes.descriptions import descriptions
 from gridmend.solvers.formats.record import Record
-from gridmend.solvers.formats.xml_file import XmlFile, local_name
-
-_RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
-_ID, _ABOUT, _RESOURCE = f"{_RDF}ID", f"{_RDF}about", f"{_RDF}resource"
-_UNUSED = {"SvStatus", "SvPowerFlow", "DiagramObject", "DiagramObjectPoint", "TextDiagramObject", "Name"}
-
-
-class _ShortNames(dict[str, str]):
-    """From a tag such as {namespace}ACLineSegment.r to its last word."""
-
-    def __missing__(self, tag: str) -> str:
-        self[tag] = name = local_name(tag).rpartition(".")[2]
-        return name
-
-
-def _plain(reference: str) -> str:
-    """An mRID without its decorations, or the last part of an enumeration's address."""
-    return reference[reference.rfind("#") + 1 :].removeprefix("urn:uuid:").removeprefix("_")
+from gridmend.solvers.formats.xml_file import XmlFile
 
 
 class Object(Record):
@@ -30,8 +13,8 @@ class Object(Record):
     element: str
     fields: dict[str, str]
 
-    def __init__(self, mrid: str, kind: str) -> None:
-        self.fields, self.element, self.line, self.kind = {}, mrid, None, kind
+    def __init__(self, mrid: str, kind: str, fields: dict[str, str]) -> None:
+        self.fields, self.element, self.line, self.kind = fields, mrid, None, kind
 
     def choice(self, field: str) -> str:
         """The value of an enumeration, without its type's name."""
@@ -48,25 +31,13 @@ class Objects:
             self._by_kind[found.kind].append(found)
 
     def _read(self, file: XmlFile) -> None:
-        names, by_id = _ShortNames(), self.by_id
-        for xml in file:
-            if (kind := names[xml.tag]) in _UNUSED:
+        for kind, mrid, defines, fields in descriptions(file):
+            if (found := self.by_id.get(mrid)) is None:
+                self.by_id[mrid] = Object(mrid, kind, fields)
                 continue
-            if kind == "DifferenceModel":
-                raise InputError(f"{file.name or 'the file'} is a difference model; export the full model")
-            defined = xml.get(_ID)
-            mrid = defined.removeprefix("_") if defined else _plain(xml.get(_ABOUT, ""))
-            if (found := by_id.get(mrid)) is None:
-                found = by_id[mrid] = Object(mrid, kind)
-            elif defined or found.kind == "Equipment":
+            found.fields |= fields
+            if defines or found.kind == "Equipment":
                 found.kind = kind
-            fields = found.fields
-            for part in xml:
-                text = part.text
-                if text is None or not (text := text.strip()):
-                    text = part.get(_RESOURCE, "")
-                    text = text[2:] if text[:2] == "#_" else _plain(text)
-                fields[names[part.tag]] = text
 
     def of(self, *kinds: str) -> list[Object]:
         return [found for kind in kinds for found in self._by_kind.get(kind, ())]

@@ -17,8 +17,9 @@ def lenient_json(text: str) -> Any:
         return orjson.loads(text)
     except orjson.JSONDecodeError:
         try:
-            return json.loads(text)
-        except (ValueError, RecursionError):
+            # By way of orjson, which refuses half a surrogate pair and makes null of NaN.
+            return orjson.loads(orjson.dumps(json.loads(text)))
+        except (ValueError, RecursionError, orjson.JSONEncodeError):
             return parse_json(text)
 
 

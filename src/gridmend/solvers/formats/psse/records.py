@@ -13,6 +13,7 @@ from gridmend.solvers.formats.record import Record
 _FIELD = re.compile(r"""('[^']*'|"[^"]*"|[^\s,/]+|(?=,)|/.*)\s*,?""")
 _SYSTEM_WIDE = re.compile(r"GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER|RATING", re.I)
 OLDEST, NEWEST = 29, 35
+_LINES_PER_ELEMENT = 3
 
 
 def _layouts(revision: int) -> dict[str, list[str]]:
@@ -115,7 +116,7 @@ def split_fields(text: str) -> list[str]:
 
 
 def read_records(text: str) -> RawFile:
-    require_count(text.count("\n"), "lines")
+    require_count(text.count("\n") // _LINES_PER_ELEMENT, "elements")
     lines = [(k, line) for k, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!")]
     start = next(k for k, (_, line) in enumerate(lines) if line.strip())
     number, first = lines[start]
