@@ -44,7 +44,7 @@ def draw(base: BaseCase, options: StudyOptions, actions: Sequence[ActionRequest]
         area.join(_worst_first(frame, ends)[:2])
 
     drawn, bus_ids = area.drawn, network.buses.id.tolist()
-    inside = drawn[ends].all(axis=1)
+    inside = drawn[ends[:, 0]] & drawn[ends[:, 1]]
     hidden = np.bincount(ends[~inside].ravel(), minlength=len(drawn))
     return {
         "outages": list(lost),
@@ -52,7 +52,7 @@ def draw(base: BaseCase, options: StudyOptions, actions: Sequence[ActionRequest]
         "frames": [_overview(limits, frame, drawn, inside) if frame.solved else None for frame in frames],
         "buses": [_bus(limits, frames, k, int(hidden[k])) for k in np.flatnonzero(drawn).tolist()],
         "branches": [_branch(limits, frames, k) for k in np.flatnonzero(inside).tolist()],
-        "gaps": [{"from_bus": bus_ids[a], "to_bus": bus_ids[b], "branches": n} for a, b, n in area.gaps],
+        "gaps": [{"from_bus": bus_ids[a], "to_bus": bus_ids[b], "branches": n} for a, b, n in area.gaps()],
         "sites": {
             element: bus_ids[place[0]]
             for element, place in (lost | acting).items()

@@ -56,7 +56,7 @@ class Frame:
             loading_pct=np.r_[loading_pct, np.full(len(dc), np.nan)],
             bus_excess=excess[count:].reshape(2, -1).max(axis=0),
             link_excess=np.r_[excess[:count], np.full(len(dc), np.nan)],
-            bus_broken=broken[count:].reshape(2, -1).any(axis=0),
+            bus_broken=np.logical_or(*broken[count:].reshape(2, -1)),
             link_broken=np.r_[broken[:count], np.zeros(len(dc), bool)],
         )
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, dijkstra
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
 from gridmend.solvers.arrays import Floats, Ints
 
 #: A path with more branches than this is left out, and noted as a gap.
-_LONGEST_PATH = 4
+_LONGEST_PATH = 3
 #: How much nearer the branch whose flow changed most counts than one whose flow did not.
 _PULL = 8.0
 
@@ -26,8 +27,7 @@ class Neighbourhood:
         upper = csr_array((length[order][first], np.divmod(pairs, bus_count)), (bus_count, bus_count))
         self._graph = upper + upper.T
         self.drawn = np.zeros(bus_count, bool)
-        #: Two buses, and the number of branches between them.
-        self.gaps: list[tuple[int, int, int]] = []
+        self._gaps: list[tuple[int, int, int]] = []
 
     def join(self, places: Iterable[Ints]) -> None:
         """Add each place, a bus or the ends of a branch, with its path to what is drawn."""
@@ -42,7 +42,7 @@ class Neighbourhood:
         while path and path[-1] not in place:
             path.append(int(previous[path[-1]]))
         if len(path) - 1 > _LONGEST_PATH:
-            self.gaps.append((path[0], path[-1], len(path) - 1))
+            self._gaps.append((path[0], path[-1], len(path) - 1))
         else:
             self.drawn[path] = True
 
@@ -51,3 +51,10 @@ class Neighbourhood:
         distance = dijkstra(self._graph, indices=np.flatnonzero(self.drawn), min_only=True)
         nearest = np.argsort(distance, kind="stable")[:size]
         self.drawn[nearest[np.isfinite(distance[nearest])]] = True
+
+    def gaps(self) -> list[tuple[int, int, int]]:
+        """Two buses and the number of branches between them, wherever the drawing would else fall apart."""
+        rows = np.flatnonzero(self.drawn)
+        part = dict(zip(rows.tolist(), connected_components(self._graph[rows][:, rows])[1], strict=True))
+        joined = DisjointSet(part.values())
+        return [gap for gap in self._gaps if joined.merge(part[gap[0]], part[gap[1]])]

@@ -5,7 +5,7 @@ import { extent, line, scaleLinear } from "../vendor/d3.js";
 import { html } from "../vendor/preact.js";
 
 const PAD = { side: 4, top: 20, bottom: 34 };
-const LABEL_WIDTH = 44;
+const LABEL_WIDTH = 48;
 
 /**
  * `columns` are `{name, description, selected, onPick, mark}`; `mark` stands in for a value that is missing.
@@ -18,17 +18,30 @@ export function Chart({ title, note, columns, series }) {
   const pitch = (width - 2 * PAD.side) / columns.length;
   const x = (k) => PAD.side + (k + 0.5) * pitch;
   const everyNth = Math.ceil(18 / pitch);
+  const shorten = (name) => (pitch < LABEL_WIDTH - 4 ? name.slice(0, 3) : name);
   const picture = () =>
     html`<svg role="group" aria-label=${title}>
       ${columns.map(({ name, description, selected, onPick, mark }, k) => {
         const press = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), onPick());
-        const asButton = { role: "button", tabindex: 0, "aria-pressed": selected, onClick: onPick, onKeyDown: press };
+        const asButton = {
+          role: "button",
+          tabindex: 0,
+          "aria-pressed": selected,
+          onClick: onPick,
+          onKeyDown: press,
+        };
         return html`<g class="column" aria-label=${description} ...${onPick ? asButton : { role: "img" }}>
           <title>${description}</title>
           <rect x=${x(k) - pitch / 2} y="1" width=${pitch} height=${height - 2} rx="4" />
-          ${(k % everyNth === 0 || selected) &&
-          html`<text class="tick" x=${x(k)} y=${height - 7}>${pitch < LABEL_WIDTH && name.length > 3 ? name.slice(0, 3) : name}</text>`}
-          ${mark && html`<text class="tick ${mark === "✕" ? "bad" : ""}" x=${x(k)} y=${height / 2}>${mark}</text>`}
+          ${
+            (k % everyNth === 0 || selected) &&
+            html`<text class="tick" aria-hidden="true" x=${x(k)} y=${height - 7}>${shorten(name)}</text>`
+          }
+          ${
+            mark &&
+            html`<text class="tick ${mark === "✕" ? "bad" : ""}" aria-hidden="true" x=${x(k)}
+            y=${height / 2}>${mark}</text>`
+          }
         </g>`;
       })}
       <path class="axis" d="M0 ${height - 22}H${width}" />
@@ -44,18 +57,30 @@ function seriesShape({ points, format, band = [0, 1], floor }, columns, x, pitch
   const known = points.filter(Boolean);
   if (!known.length) return null;
   const down = scaleLinear([0, 1], [PAD.top, height - PAD.bottom]);
-  const y = scaleLinear(extent(known.flatMap(({ value, limit }) => [value, limit, floor])), [down(band[1]), down(band[0])]);
-  const path = line().defined(Boolean).x((_, k) => x(k)).y((point) => y(point.value));
+  const y = scaleLinear(extent(known.flatMap(({ value, limit }) => [value, limit, floor])), [
+    down(band[1]),
+    down(band[0]),
+  ]);
+  const path = line()
+    .defined(Boolean)
+    .x((_, k) => x(k))
+    .y((point) => y(point.value));
   const limits = points.map((point, k) => point?.limit && `M${x(k) - pitch / 2} ${y(point.limit)}h${pitch}`);
 
-  // The selected value first, then each that is new and has room.
-  const labelled = columns.flatMap((column, k) => (column.selected && points[k] ? [k] : [])).slice(0, 1);
-  points.forEach((point, k) => {
-    const repeats = point && points[k - 1] && format(points[k - 1].value) === format(point.value);
-    const crowds = (other) =>
-      Math.abs(x(other) - x(k)) < LABEL_WIDTH && Math.abs(y(points[other].value) - y(point.value)) < 13;
-    if (point && !repeats && !labelled.some(crowds)) labelled.push(k);
-  });
+  // The selected value first, then each new one where there is room: above its point, or else below.
+  const labelled = new Map();
+  const isNew = (k) => !points[k - 1] || format(points[k - 1].value) !== format(points[k].value);
+  for (const k of [...points.keys()].sort((a, b) => columns[b].selected - columns[a].selected)) {
+    if (!points[k] || !(columns[k].selected || isNew(k))) continue;
+    const crowds =
+      (top) =>
+      ([other, shift]) =>
+        Math.abs(x(other) - x(k)) < LABEL_WIDTH && Math.abs(y(points[other].value) + shift - top) < 14;
+    const fits = (shift) =>
+      y(points[k].value) + shift < height - 24 && ![...labelled].some(crowds(y(points[k].value) + shift));
+    const shift = [-9, 18].find(fits);
+    if (shift) labelled.set(k, shift);
+  }
   return html`<g class="series">
     <path class="limit" d=${limits.filter(Boolean).join("")} />
     <path class="trace" d=${path(points)} />
@@ -64,8 +89,11 @@ function seriesShape({ points, format, band = [0, 1], floor }, columns, x, pitch
         point &&
         html`<g class=${point.bad ? "bad" : ""} transform="translate(${x(k)} ${y(point.value)})">
           ${point.bad ? html`<path d="M0-5.5 5.5 0 0 5.5-5.5 0z" />` : html`<circle r="3.5" />`}
-          ${labelled.includes(k) &&
-          html`<text y="-9" x=${k === 0 && pitch < LABEL_WIDTH ? 4 : 0}>${format(point.value)}</text>`}
+          ${
+            labelled.has(k) &&
+            html`<text y=${labelled.get(k)}
+              x=${k === 0 && pitch < LABEL_WIDTH ? 4 : 0}>${format(point.value)}</text>`
+          }
         </g>`,
     )}
   </g>`;

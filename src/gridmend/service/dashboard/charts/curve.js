@@ -36,13 +36,17 @@ export function Curve({ result: { curve, objective }, chosen, onPick }) {
     };
   });
   const pointsThat = (clear) =>
-    curve.map((point) => (isKnown(point) && point.clears === clear ? { value: point.value, bad: !clear } : null));
+    curve.map((point) =>
+      isKnown(point) && point.clears === clear ? { value: point.value, bad: !clear } : null,
+    );
   const [failing, clearing] = [pointsThat(false), pointsThat(true)];
   const both = failing.some(Boolean) && clearing.some(Boolean);
   const series = [
     { points: failing, format: () => "", band: both ? [-0.05, 0.25] : [0, 1] },
     { points: clearing, format, band: both ? [0.5, 1] : [0, 1], floor },
   ];
-  const note = html`${failing.some(Boolean) && html`<span class="bad">◆</span> does not clear · `}click to pick a plan`;
-  return html`<${Chart} title="${name} by number of actions" note=${note} columns=${columns} series=${series} />`;
+  const title = `${clearing.some(Boolean) ? name : "Severity"} by number of actions`;
+  const hint = curve.some((point) => point.status === "gap") ? "? was not reached" : "click to pick a plan";
+  const note = html`${failing.some(Boolean) && html`<span class="bad">◆</span> does not clear · `}${hint}`;
+  return html`<${Chart} title=${title} note=${note} columns=${columns} series=${series} />`;
 }

@@ -25,7 +25,8 @@ function Sequence({ title, series, words, frames, frame, element, onFrame }) {
     ...look,
     points: (frames ?? []).map((state) => state?.[field] && { ...state[field], bad: state[field].violated }),
   }));
-  return html`<${Chart} title=${title} note=${frames && capital(describe(frames[frame]))} columns=${columns} series=${lines} />`;
+  return html`<${Chart} title=${title} note=${frames && capital(describe(frames[frame]))} columns=${columns}
+    series=${lines} />`;
 }
 
 export const LoadingChart = (props) =>

@@ -25,7 +25,7 @@ async function load(networkId, ids) {
     try {
       remember(networkId, (await get(`v1/networks/${networkId}/elements?${query}`)).items);
     } catch (error) {
-      if (error.mayPass) for (const id of query.getAll("id")) known.get().delete(keyOf(networkId, id));
+      if (error.status !== 404) for (const id of query.getAll("id")) known.get().delete(keyOf(networkId, id));
     }
   }
 }

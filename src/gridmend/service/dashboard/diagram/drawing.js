@@ -17,7 +17,9 @@ export function Drawing({ diagram, frame, allValues, element, summary }) {
   const view = { width: size.width / growth, height: size.height / growth };
   const { svg, moved, scale, controls } = usePanAndZoom();
   const places = useMemo(() => new Map(), [diagram.size]);
-  const names = JSON.stringify([...diagram.outages, ...diagram.actions.map((each) => each.element)].map(element));
+  const names = JSON.stringify(
+    [...diagram.outages, ...diagram.actions.map((each) => each.element)].map(element),
+  );
   const shapes = useMemo(() => {
     if (!view.width) return null;
     layOut(diagram, places);
@@ -46,7 +48,11 @@ function usePanAndZoom() {
     // The wheel scrolls the page, unless the diagram was clicked or Ctrl is held.
     const wanted = (event) =>
       event.type === "wheel" ? event.ctrlKey || document.activeElement === svg.current : !event.button;
-    return zoom().scaleExtent([0.7, 40]).duration(0).filter(wanted).on("zoom", (event) => setMoved(event.transform));
+    return zoom()
+      .scaleExtent([0.7, 40])
+      .duration(0)
+      .filter(wanted)
+      .on("zoom", (event) => setMoved(event.transform));
   }, []);
   useEffect(() => void select(svg.current).call(behaviour), []);
   useEffect(() => {
@@ -69,37 +75,55 @@ function usePanAndZoom() {
 }
 
 const LAYERS = ["out", "unknown", "normal", "near", "violated"];
+const byLayer = (a, b) => LAYERS.indexOf(a.style) - LAYERS.indexOf(b.style);
 
-const shapesOf = ({ points, lines, gaps, labels }) =>
+const shapesOf = ({ points, lines, gaps, labels, detail }) =>
   html`<g>
     <g>${gaps.map(({ path }) => html`<path class="gap" d=${path} />`)}</g>
-    <g>${lines.toSorted((a, b) => LAYERS.indexOf(a.style) - LAYERS.indexOf(b.style)).map(branchShape)}</g>
+    <g>${lines.toSorted(byLayer).map((line) => branchShape(line, detail))}</g>
     <g>
-      ${labels.map(({ anchor, x, y }) => anchor && html`<path class="leader" d="M${anchor.x} ${anchor.y}L${x} ${y}" />`)}
+      ${labels.map(
+        ({ anchor, x, y }) =>
+          anchor &&
+          html`<path class="leader"
+        d="M${anchor.x} ${anchor.y}L${x} ${y}" />`,
+      )}
     </g>
-    <g>${points.map(busShape)}</g>
+    <g>${points.map((point) => busShape(point, detail))}</g>
     <g>${labels.map(labelShape)}</g>
   </g>`;
 
-function branchShape({ branch, style, path, at, angle, length, flow, title, weight }) {
+function branchShape({ branch, style, path, at, angle, length, flow, title, weight, isMinor }, detail) {
   const place = (t, turn = 0) => `translate(${at(t).x} ${at(t).y}) rotate(${angle + turn})`;
-  const size = 2.4 + weight * 0.75;
+  const size = detail * (2.4 + weight * 0.75);
   const [arrowAt, arrowTurn] = flow > 0 ? [0.82, 0] : [0.18, 180];
-  return html`<g key=${branch.id} class="branch ${style} ${branch.type}" data-id=${branch.id}>
+  return html`<g key=${branch.id} class="branch ${style} ${branch.type} ${isMinor ? "minor" : ""}"
+    data-id=${branch.id}>
     <title>${title}</title>
     <path class="reach" d=${path} />
-    <path class="wire" d=${path} stroke-width=${weight} />
-    ${Math.abs(flow) >= 1 && length > 36 &&
-    html`<path class="arrow" d="M${size} 0L${-size} ${size}V${-size}z" transform=${place(arrowAt, arrowTurn)} />`}
-    ${branch.type === "transformer" &&
-    html`<g class="coils" transform=${place(flow > 0 ? 0.3 : 0.7)}><circle cx="-3" r="4.5" /><circle cx="3" r="4.5" /></g>`}
+    <path class="wire" d=${path} stroke-width=${style === "violated" ? weight : weight * detail} />
+    ${
+      Math.abs(flow) >= 1 &&
+      length > 36 &&
+      !isMinor &&
+      html`<path class="arrow" d="M${size} 0L${-size} ${size}V${-size}z"
+        transform=${place(arrowAt, arrowTurn)} />`
+    }
+    ${
+      branch.type === "transformer" &&
+      length > 24 &&
+      !isMinor &&
+      html`<g class="coils" transform=${place(flow > 0 ? 0.3 : 0.7)}><circle cx="-3" r="4.5" /><circle cx="3"
+        r="4.5" /></g>`
+    }
   </g>`;
 }
 
-const busShape = ({ bus, style, x, y, title }) =>
+const busShape = ({ bus, style, x, y, title }, detail) =>
   html`<g key=${bus.id} class="bus ${style}" data-id=${bus.id} transform="translate(${x} ${y})">
     <title>${title}</title>
-    ${style === "violated" ? html`<path d="M0-8 8 0 0 8-8 0z" />` : html`<circle r=${bus.base_kv >= 200 ? 5.5 : 4.2} />`}
+    ${style === "violated" && html`<path d="M0-8 8 0 0 8-8 0z" />`}
+    ${style !== "violated" && html`<circle r=${detail * (bus.base_kv >= 200 ? 5.5 : 4.2)} />`}
   </g>`;
 
 const labelShape = ({ text, style, boxed, x, y, width, height }) =>

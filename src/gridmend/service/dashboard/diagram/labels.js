@@ -2,6 +2,7 @@
 
 const CELL = 4;
 const cellOf = (x, y) => Math.floor(x / CELL) * 1e6 + Math.floor(y / CELL);
+const within = (centre, size, room) => Math.max(size / 2 + 2, Math.min(centre, room - size / 2 - 2));
 
 function cellsOf({ x, y, width, height }) {
   const cells = [];
@@ -11,18 +12,30 @@ function cellsOf({ x, y, width, height }) {
   return cells;
 }
 
-/** The centres that a label of this size could have around a point, clear of it by `gap`. */
-export function around({ x, y }, gap) {
-  const ways = [[0, -1], [1, 0], [0, 1], [-1, 0], [0.85, -0.85], [0.85, 0.85], [-0.85, -0.85], [-0.85, 0.85]];
-  return (width, height) => ways.map(([u, v]) => ({ x: x + u * (gap + width / 2), y: y + v * (gap + height / 2) }));
+/** The centres that a label of this size could have around a point, clear of it by one of `gaps`. */
+export function around({ x, y }, ...gaps) {
+  const ways = [
+    [0, -1],
+    [1, 0],
+    [0, 1],
+    [-1, 0],
+    [0.85, -0.85],
+    [0.85, 0.85],
+    [-0.85, -0.85],
+    [-0.85, 0.85],
+  ];
+  return (width, height) =>
+    gaps.flatMap((gap) =>
+      ways.map(([u, v]) => ({ x: x + u * (gap + width / 2), y: y + v * (gap + height / 2) })),
+    );
 }
 
 /**
  * Each label has `width`, `height`, `priority` and `spots(width, height)`. One that finds no free spot is
- * left out unless it is `vital`. `points` and `lines` are what is drawn already.
+ * left out unless it is `vital`. `obstacles` are boxes that are drawn already, and `page` is the size of it all.
  */
-export function placeLabels(labels, points, lines, page) {
-  const taken = new Set(points.flatMap((point) => cellsOf({ ...point, width: 9, height: 9 })));
+export function placeLabels(labels, obstacles, lines, page) {
+  const taken = new Set(obstacles.flatMap(cellsOf));
   const crossed = new Set();
   for (const { at, length } of lines) {
     const steps = Math.min(length / CELL, 200);
@@ -34,14 +47,16 @@ export function placeLabels(labels, points, lines, page) {
   const placed = [];
   for (const label of labels.toSorted((a, b) => b.priority - a.priority)) {
     let best = { cost: Infinity };
-    for (const [rank, spot] of label.spots(label.width, label.height).entries()) {
+    for (const [rank, wanted] of label.spots(label.width, label.height).entries()) {
+      const spot = {
+        x: within(wanted.x, label.width, page.width),
+        y: within(wanted.y, label.height, page.height),
+      };
       const cells = cellsOf({ ...spot, width: label.width, height: label.height });
-      const beyond = (centre, size, room) => Math.max(0, size / 2 - centre, centre + size / 2 - room);
-      let cost = rank * (label.isOnLine ? 4 : 0.1);
-      cost += 2000 * (beyond(spot.x, label.width, page.width) + beyond(spot.y, label.height, page.height));
+      let cost = rank * (label.isOnLine ? 4 : 0.4);
       for (const cell of cells) cost += taken.has(cell) ? 1000 : crossed.has(cell);
       if (cost < best.cost) best = { cost, spot, cells };
-      if (cost < 1) break;
+      if (cost < 2) break;
     }
     if (best.cost >= 2000 && !label.vital) continue;
     for (const cell of best.cells) taken.add(cell);

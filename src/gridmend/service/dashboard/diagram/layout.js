@@ -8,40 +8,50 @@ import { AFTER_OUTAGE } from "./frames.js";
 
 /** The length of a branch. */
 const UNIT = 100;
-const EPOCHS = 24;
+const CLEARANCE = 0.4 * UNIT;
+const EPOCHS = 20;
+const LAST_STEP = 0.1;
 /** Small diagrams are laid out several times, and the one with fewest clashes is kept. */
-const PAIRS_TO_SPEND = 6000;
+const PAIRS_TO_SPEND = 12_000;
 
 export const hasCoordinates = ({ buses }) => {
   const placed = buses.filter((bus) => bus.x !== null && bus.y !== null);
-  return placed.length > buses.length / 2 && placed.some((bus) => bus.x !== placed[0].x || bus.y !== placed[0].y);
+  return (
+    placed.length > buses.length / 2 && placed.some((bus) => bus.x !== placed[0].x || bus.y !== placed[0].y)
+  );
 };
 
 /** Adds to `places`, a map from a bus's id to `{x, y}`. What is there already does not move. */
 export function layOut(diagram, places) {
   const { buses } = diagram;
   if (buses.every((bus) => places.has(bus.id))) return;
-  const row = new Map(buses.map((bus, k) => [bus.id, k]));
-  const edges = [...diagram.branches, ...diagram.gaps].map((link) => [
-    row.get(link.from_bus),
-    row.get(link.to_bus),
-    lengthOf(link, diagram),
-  ]);
+  const edges = edgesOf(diagram);
   const fixed = hasCoordinates(diagram) ? project(buses, edges) : buses.map((bus) => places.get(bus.id));
-  const pairs = distances(buses.length, edges).filter(({ source, target }) => !fixed[source] || !fixed[target]);
-  const tries = Math.max(1, Math.min(12, Math.floor(PAIRS_TO_SPEND / Math.max(pairs.length, 1))));
+  const pairs = distances(buses.length, edges).filter(
+    ({ source, target }) => !fixed[source] || !fixed[target],
+  );
+  const tries = Math.max(1, Math.min(24, Math.floor(PAIRS_TO_SPEND / Math.max(pairs.length, 1))));
   const layouts = Array.from({ length: tries }, (_, seed) => descend(fixed, pairs, seed + 1));
   const scores = layouts.map((nodes) => (tries > 1 ? clashes(nodes, edges) : 0));
   const nodes = layouts[scores.indexOf(Math.min(...scores))];
   if (!fixed.some(Boolean)) turnLengthwise(nodes);
-  separate(nodes, hasCoordinates(diagram) ? [] : fixed);
+  if (hasCoordinates(diagram)) separate(nodes, [], []);
+  else separate(nodes, fixed, edges);
   buses.forEach((bus, k) => places.set(bus.id, { x: nodes[k].x, y: nodes[k].y }));
 }
 
-/** Gaps, and branches in trouble, need room for a label. */
-function lengthOf(link, { outages }) {
-  if (!link.id) return 1.8;
-  return link.condition[AFTER_OUTAGE] === "violated" || outages.includes(link.id) ? 1.7 : 1;
+/** `[bus, bus, length]`. Gaps and trouble need room for labels, and dense meshes for their lines. */
+function edgesOf({ buses, branches, gaps, outages }) {
+  const row = new Map(buses.map((bus, k) => [bus.id, k]));
+  const links = [...branches, ...gaps].map((link) => [row.get(link.from_bus), row.get(link.to_bus), link]);
+  const isViolated = ({ condition }) => condition[AFTER_OUTAGE] === "violated";
+  const neighbours = buses.map(() => new Set());
+  for (const [a, b] of links) neighbours[a].add(b) && neighbours[b].add(a);
+  return links.map(([a, b, link]) => {
+    const isLabelled = !link.id || [link, buses[a], buses[b]].some(isViolated) || outages.includes(link.id);
+    const crowd = Math.min(neighbours[a].size, neighbours[b].size);
+    return [a, b, Math.max(isLabelled ? 1.6 : 1, crowd / 2.8)];
+  });
 }
 
 /** North is up. Coordinates that can be degrees are narrowed by their latitude. */
@@ -51,7 +61,10 @@ function project(buses, edges) {
   const narrow = areDegrees ? Math.cos((placed[0].y * Math.PI) / 180) : 1;
   const points = buses.map((bus) => placed.includes(bus) && { x: bus.x * narrow, y: -bus.y });
   const apart = (a, b) => (a && b ? Math.hypot(a.x - b.x, a.y - b.y) : 0);
-  const lengths = edges.map(([a, b]) => apart(points[a], points[b])).filter(Boolean).sort((a, b) => a - b);
+  const lengths = edges
+    .map(([a, b]) => apart(points[a], points[b]))
+    .filter(Boolean)
+    .sort((a, b) => a - b);
   const scale = UNIT / (lengths[lengths.length >> 1] ?? 1);
   const origin = points.find(Boolean);
   return points.map((point) => point && { x: (point.x - origin.x) * scale, y: (point.y - origin.y) * scale });
@@ -64,11 +77,16 @@ function distances(count, edges) {
   for (let via = 0; via < count; via++) {
     for (const from of d) {
       const [first, onward] = [from[via], d[via]];
-      if (first < Infinity) for (let to = 0; to < count; to++) from[to] = Math.min(from[to], first + onward[to]);
+      if (first < Infinity)
+        for (let to = 0; to < count; to++) from[to] = Math.min(from[to], first + onward[to]);
     }
   }
   return d.flatMap((from, source) =>
-    Array.from(from.subarray(0, source), (length, target) => ({ source, target, length: length < Infinity ? length : 4 })),
+    Array.from(from.subarray(0, source), (length, target) => ({
+      source,
+      target,
+      length: length < Infinity ? length : 4,
+    })),
   );
 }
 
@@ -82,7 +100,7 @@ function descend(fixed, pairs, seed) {
   const simulation = forceSimulation(nodes).stop().alphaDecay(0).velocityDecay(0).force("stress", force);
   const first = links.reduce((most, link) => Math.max(most, link.length), 1) ** 2;
   for (let epoch = 0; epoch < EPOCHS; epoch++) {
-    const step = first * ((0.05 + 0.03 * (seed - 1)) / first) ** (epoch / (EPOCHS - 1));
+    const step = first * (LAST_STEP / first) ** (epoch / (EPOCHS - 1));
     force.strength((link) => Math.min(1, step / link.length ** 2));
     simulation.tick();
     for (const node of nodes) node.vx = node.vy = 0;
@@ -98,7 +116,8 @@ function clashes(nodes, edges) {
   const apart = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
   const grazes = ([a, b], c) => c !== a && c !== b && apart(a, c) + apart(c, b) < apart(a, b) + 0.05 * UNIT;
   const countAt = (line, k) =>
-    lines.slice(0, k).filter((other) => cross(line, other)).length + nodes.filter((c) => grazes(line, c)).length;
+    lines.slice(0, k).filter((other) => cross(line, other)).length +
+    nodes.filter((c) => grazes(line, c)).length;
   return lines.reduce((sum, line, k) => sum + countAt(line, k), 0);
 }
 
@@ -107,18 +126,53 @@ function turnLengthwise(nodes) {
   const mean = (value) => nodes.reduce((sum, node) => sum + value(node), 0) / nodes.length;
   const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
   const skew = mean(({ x, y }) => 2 * (x - cx) * (y - cy));
-  const angle = Math.atan2(skew, mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
+  const angle =
+    Math.atan2(
+      skew,
+      mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const node of nodes) [node.x, node.y] = [node.x * cos + node.y * sin, node.y * cos - node.x * sin];
 }
 
-/** Push apart buses that lie on each other, as those of one substation do. */
-function separate(nodes, fixed) {
+/** A force that keeps each bus clear of the branches that only pass it. */
+const forceClearance = (nodes, edges) => () => {
+  for (const [a, b] of edges.map(([from, to]) => [nodes[from], nodes[to]])) {
+    const length = Math.hypot(b.x - a.x, b.y - a.y);
+    const [ux, uy] = [(b.x - a.x) / length, (b.y - a.y) / length];
+    for (const node of nodes) {
+      const [along, aside] = [
+        (node.x - a.x) * ux + (node.y - a.y) * uy,
+        (node.y - a.y) * ux - (node.x - a.x) * uy,
+      ];
+      if (!(along > 1 && along < length - 1 && Math.abs(aside) < CLEARANCE)) continue;
+      const push = 0.12 * (aside < 0 ? -1 : 1) * (CLEARANCE - Math.abs(aside));
+      for (const [moved, share] of [
+        [node, 1],
+        [a, along / length - 1],
+        [b, -along / length],
+      ]) {
+        moved.vx -= share * push * uy;
+        moved.vy += share * push * ux;
+      }
+    }
+  }
+};
+
+/** Push apart buses that lie on each other, as those of one substation do, or on one of `edges`. */
+function separate(nodes, fixed, edges) {
   nodes.forEach((node, k) => fixed[k] || (node.fx = node.fy = null));
   forceSimulation(nodes)
     .stop()
-    .force("x", forceX((node) => node.x))
-    .force("y", forceY((node) => node.y))
+    .force(
+      "x",
+      forceX((node) => node.x),
+    )
+    .force(
+      "y",
+      forceY((node) => node.y),
+    )
+    .force("lines", forceClearance(nodes, edges))
     .force("room", forceCollide(0.33 * UNIT))
     .tick(40);
 }

@@ -28,21 +28,30 @@ export function DiagramPanel({ diagram, isCurrent, error, frame, actions, elemen
         </p>
       </div>
       <div class="stepper" role="group" aria-label="Step through the plan">
-        <${IconButton} icon="left" label="Previous step" aria-disabled=${frame === 0} onClick=${() => onFrame(frame - 1)} />
-        ${Array.from({ length: last + 1 }, (_, k) =>
-          html`<button aria-pressed=${k === frame} title=${frameTitle(k)} onClick=${() => onFrame(k)}>${frameName(k)}</button>`,
+        <${IconButton} icon="left" label="Previous step" aria-disabled=${frame === 0}
+          onClick=${() => onFrame(frame - 1)} />
+        ${Array.from(
+          { length: last + 1 },
+          (_, k) =>
+            html`<button aria-pressed=${k === frame} title=${frameTitle(k)}
+              onClick=${() => onFrame(k)}>${frameName(k)}</button>`,
         )}
-        <${IconButton} icon="right" label="Next step" aria-disabled=${frame === last} onClick=${() => onFrame(frame + 1)} />
+        <${IconButton} icon="right" label="Next step" aria-disabled=${frame === last}
+          onClick=${() => onFrame(frame + 1)} />
       </div>
     </header>
     <div class="canvas ${isCurrent ? "" : "waiting"}">
-      ${diagram &&
-      html`<${Drawing} diagram=${diagram} frame=${shown} allValues=${allValues} element=${element}
-        summary="The grid around the trouble. ${frameTitle(shown)}: ${stateOf(diagram.frames[shown])[1]}." />`}
-      ${!isCurrent &&
-      html`<p class="cover">
-        ${error ? html`<${Status} tone="warning">No diagram: ${error.message}<//>` : html`<${Status} tone="busy">Drawing…<//>`}
-      </p>`}
+      ${
+        diagram &&
+        html`<${Drawing} diagram=${diagram} frame=${shown} allValues=${allValues} element=${element}
+        summary="The grid around the trouble. ${frameTitle(shown)}: ${stateOf(diagram.frames[shown])[1]}." />`
+      }
+      ${
+        !isCurrent &&
+        html`<p class="cover">
+        <${Status} tone=${error ? "warning" : "busy"}>${error ? `No diagram: ${error.message}` : "Drawing…"}<//>
+      </p>`
+      }
     </div>
     <footer>
       ${Object.entries(LEGEND).map(
@@ -50,7 +59,9 @@ export function DiagramPanel({ diagram, isCurrent, error, frame, actions, elemen
           <svg class="branch ${style}" aria-hidden="true"><path class="wire" d="M0 6h22" /></svg>${text}
         </span>`,
       )}
-      <label><input type="checkbox" checked=${allValues} onChange=${() => setAllValues(!allValues)} />All values</label>
+      <label>
+        <input type="checkbox" checked=${allValues} onChange=${() => setAllValues(!allValues)} />All values
+      </label>
       <select aria-label="Area shown" value=${size} onChange=${(event) => onSize(Number(event.target.value))}>
         ${Object.entries(SIZES).map(([buses, text]) => html`<option value=${buses}>${text}</option>`)}
       </select>

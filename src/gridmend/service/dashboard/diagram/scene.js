@@ -7,12 +7,18 @@ import { AFTER_OUTAGE } from "./frames.js";
 import { around, placeLabels } from "./labels.js";
 
 export const NEAR_LIMIT_PCT = 90;
-const MARGIN = { x: 56, y: 40 };
-const MOST_STRETCH = 1.7;
+const MARGIN = { x: 56, y: 44 };
+const MOST_STRETCH = 2;
+const ROOMY_PIXELS = 80;
 const PARALLEL_GAP = 9;
 const LONGEST_NAME = 18;
 /** Controls whose mark already points at their element. */
-const CONTROL_WORDS = { voltage_setpoint: "voltage", tap: "tap", phase_shifter: "phase shifter", switching: "switch" };
+const CONTROL_WORDS = {
+  voltage_setpoint: "voltage",
+  tap: "tap",
+  phase_shifter: "phase shifter",
+  switching: "switch",
+};
 
 /** Fill the view. A map keeps its proportions; a laid-out diagram may be stretched a little. */
 function fit(spots, { width, height }, zoom, isMap) {
@@ -21,7 +27,10 @@ function fit(spots, { width, height }, zoom, isMap) {
   const [kx, ky] = [room(width - 2 * MARGIN.x, xs), room(height - 2 * MARGIN.y, ys)];
   const most = Math.min(kx, ky) * (isMap ? 1 : MOST_STRETCH);
   const axis = ([low, high], pixels, k) =>
-    scaleLinear([(low + high) / 2, (low + high) / 2 + 1], [zoom * (pixels / 2), zoom * (pixels / 2 + Math.min(k, most))]);
+    scaleLinear(
+      [(low + high) / 2, (low + high) / 2 + 1],
+      [zoom * (pixels / 2), zoom * (pixels / 2 + Math.min(k, most))],
+    );
   const [x, y] = [axis(xs, width, kx), axis(ys, height, ky)];
   return (spot) => ({ x: x(spot.x), y: y(spot.y) });
 }
@@ -35,7 +44,12 @@ function arc(a, b, bow = 0) {
     return { x: a.x + t * dx - aside * dy, y: a.y + t * dy + aside * dx };
   };
   const control = `${(a.x + b.x) / 2 - (2 * bow * dy) / length} ${(a.y + b.y) / 2 + (2 * bow * dx) / length}`;
-  return { at, length, angle: (Math.atan2(dy, dx) * 180) / Math.PI, path: `M${a.x} ${a.y}Q${control} ${b.x} ${b.y}` };
+  return {
+    at,
+    length,
+    angle: (Math.atan2(dy, dx) * 180) / Math.PI,
+    path: `M${a.x} ${a.y}Q${control} ${b.x} ${b.y}`,
+  };
 }
 
 const along = (line) => () => [0.5, 0.38, 0.62, 0.27, 0.73].map(line.at);
@@ -45,44 +59,79 @@ const ruler = new OffscreenCanvas(0, 0).getContext("2d");
 function label(text, style, priority, spots, more) {
   const boxed = !["name", "value"].includes(style);
   const width = ruler.measureText(text).width * (boxed ? 1.03 : 0.9) + (boxed ? 14 : 2);
-  return { text, style, priority, spots, boxed, width, height: boxed ? 19 : 12, vital: priority >= 1000, ...more };
+  return {
+    text,
+    style,
+    priority,
+    spots,
+    boxed,
+    width,
+    height: boxed ? 19 : 12,
+    vital: priority >= 1000,
+    ...more,
+  };
 }
 
-const lineLabel = (line, text, style, priority) => label(text, style, priority, along(line), { isOnLine: true });
+const lineLabel = (line, text, style, priority) =>
+  label(text, style, priority, along(line), { isOnLine: true });
 
 function linesOf(diagram, points, frame) {
   const pairOf = (branch) => JSON.stringify([branch.from_bus, branch.to_bus].sort());
   const parallel = Map.groupBy(diagram.branches, pairOf);
+  const ends = Map.groupBy(
+    diagram.branches.flatMap((branch) => [branch.from_bus, branch.to_bus]),
+    String,
+  );
+  const crowd = (point) => ends.get(point.bus.id).length;
   const most = Math.max(1, ...diagram.branches.flatMap((branch) => branch.p_mw.map(Math.abs)));
   return diagram.branches.map((branch) => {
-    const [a, b, group] = [points.get(branch.from_bus), points.get(branch.to_bus), parallel.get(pairOf(branch))];
-    const bow = (group.indexOf(branch) - (group.length - 1) / 2) * PARALLEL_GAP * (a.bus.id < b.bus.id ? 1 : -1);
-    const [condition, loading, flow] = [branch.condition[frame], branch.loading_pct[frame], branch.p_mw[frame]];
+    const [a, b, group] = [
+      points.get(branch.from_bus),
+      points.get(branch.to_bus),
+      parallel.get(pairOf(branch)),
+    ];
+    const bow =
+      (group.indexOf(branch) - (group.length - 1) / 2) * PARALLEL_GAP * (a.bus.id < b.bus.id ? 1 : -1);
+    const [condition, loading, flow] = [
+      branch.condition[frame],
+      branch.loading_pct[frame],
+      branch.p_mw[frame],
+    ];
     const style = condition === "normal" && loading >= NEAR_LIMIT_PCT ? "near" : condition;
     const facts = [loading !== null && percent(loading), flow !== null && amount(Math.abs(flow), "MW")];
     const name = capital(nameOf({ ...branch, buses: [a.bus, b.bus] }));
-    const title = `${name} (${branch.id}): ${condition === "out" ? "out" : facts.filter(Boolean).join(", ") || "unknown"}`;
-    const weight = (style === "violated" ? 3 : 1.1) + 2.6 * Math.sqrt(Math.abs(flow) / most);
-    return { ...arc(a, b, bow), branch, style, loading, flow, title, weight };
+    const title = `${name} (${branch.id}): ${facts.filter(Boolean).join(", ") || condition}`;
+    const share = Math.sqrt(Math.abs(flow) / most);
+    const weight = (style === "violated" ? 3 : 1) + 2.7 * share;
+    // In a dense mesh, the lines that carry little recede and lose their symbols.
+    const isMinor = style === "normal" && share < 0.25 && Math.min(crowd(a), crowd(b)) > 5;
+    return { ...arc(a, b, bow), branch, style, loading, flow, title, weight, isMinor };
   });
 }
 
 function branchLabels(diagram, lines, allValues) {
   return lines.flatMap((line) => {
     const { branch, style, loading } = line;
-    if (style === "out" && diagram.outages.includes(branch.id)) return lineLabel(line, "✕ Lost", "lost", 5000);
+    if (style === "out" && diagram.outages.includes(branch.id))
+      return lineLabel(line, "✕ Lost", "lost", 5000);
     if (style === "out") return lineLabel(line, "out", "value", 60);
-    if (loading === null) return allValues && line.flow !== null ? lineLabel(line, amount(Math.abs(line.flow), "MW"), "value", 1) : [];
+    if (loading === null)
+      return allValues && line.flow !== null
+        ? lineLabel(line, amount(Math.abs(line.flow), "MW"), "value", 1)
+        : [];
     if (style === "violated") return lineLabel(line, percent(loading), style, 2000 + loading);
     // A branch that is overloaded in another frame keeps its figure, so that the eye can follow it.
     const watched = branch.condition.includes("violated");
-    if (style === "near" || watched) return lineLabel(line, percent(loading), style, 300 + 300 * watched + loading);
+    if (style === "near" || watched)
+      return lineLabel(line, percent(loading), style, 300 + 300 * watched + loading);
     return allValues ? lineLabel(line, percent(loading), "value", loading / 2) : [];
   });
 }
 
 function busLabels(points, lines, frame, allValues, sites) {
-  const troubled = lines.filter(({ branch }) => branch.condition.some((each) => each === "violated" || each === "out"));
+  const troubled = lines.filter(({ branch }) =>
+    branch.condition.some((each) => each === "violated" || each === "out"),
+  );
   const named = new Set([...sites, ...troubled.flatMap(({ branch }) => [branch.from_bus, branch.to_bus])]);
   return points.map((point) => {
     const { bus, style } = point;
@@ -92,8 +141,16 @@ function busLabels(points, lines, frame, allValues, sites) {
     const withVolts = volts === null ? name : `${name} · ${amount(volts, "pu")}`;
     if (style === "violated") {
       const beyond = Math.max(bus.vmin_pu - volts, volts - bus.vmax_pu);
-      return label(`${volts < bus.vmin_pu ? "▼" : "▲"} ${withVolts}`, style, 2100 + 500 * beyond, around(point, 9));
+      return label(
+        `${volts < bus.vmin_pu ? "▼" : "▲"} ${withVolts}`,
+        style,
+        2100 + 500 * beyond,
+        around(point, 11, 34),
+        { anchor: point },
+      );
     }
+    if (style === "out" && bus.condition[0] !== "out")
+      return label(`${name} · no supply`, "normal", 900, around(point, 8));
     if (watched && volts !== null) return label(withVolts, "normal", 600, around(point, 7));
     const text = allValues && volts !== null ? `${name} · ${reading(volts, "pu")}` : name;
     return label(text, "name", named.has(bus.id) ? 800 : 100, around(point, 8));
@@ -105,8 +162,7 @@ function siteLabels(diagram, points, lines, frame, element) {
   function mark(id, text, style, priority) {
     const anchor = points.get(diagram.sites[id]) ?? lines.find((line) => line.branch.id === id)?.at(0.5);
     if (!anchor) return [];
-    const spots = (...size) => [16, 34].flatMap((gap) => around(anchor, gap)(...size));
-    return label(text, style, priority, spots, { anchor });
+    return label(text, style, priority, around(anchor, 16, 34, 56), { anchor });
   }
   const name = (id) => nameOf(element(id)).slice(0, 2 * LONGEST_NAME);
   const lost = frame < AFTER_OUTAGE ? [] : diagram.outages.filter((id) => Object.hasOwn(diagram.sites, id));
@@ -116,14 +172,24 @@ function siteLabels(diagram, points, lines, frame, element) {
       const step = k + 1;
       const isNamed = diagram.actions.length <= 4 || frame === AFTER_OUTAGE + step;
       const style = frame >= AFTER_OUTAGE + step ? "step done" : "step";
-      return mark(id, isNamed ? `Step ${step}: ${CONTROL_WORDS[kind] ?? name(id)}` : `Step ${step}`, style, 1200 - k);
+      return mark(
+        id,
+        isNamed ? `Step ${step}: ${CONTROL_WORDS[kind] ?? name(id)}` : `Step ${step}`,
+        style,
+        1200 - k,
+      );
     }),
   ];
 }
 
 export function buildScene({ diagram, places, isMap, frame, view, zoom, allValues, element }) {
   ruler.font = "600 12px Inter, system-ui, sans-serif";
-  const toPixels = fit(diagram.buses.map((bus) => places.get(bus.id)), view, zoom, isMap);
+  const toPixels = fit(
+    diagram.buses.map((bus) => places.get(bus.id)),
+    view,
+    zoom,
+    isMap,
+  );
   const points = diagram.buses.map((bus) => {
     const [volts, style] = [bus.vm_pu[frame], bus.condition[frame]];
     const state = volts === null ? (style === "out" ? "no supply" : "unknown") : amount(volts, "pu");
@@ -133,12 +199,24 @@ export function buildScene({ diagram, places, isMap, frame, view, zoom, allValue
   });
   const pointOf = new Map(points.map((point) => [point.bus.id, point]));
   const lines = linesOf(diagram, pointOf, frame);
-  const gaps = diagram.gaps.map((gap) => ({ ...arc(pointOf.get(gap.from_bus), pointOf.get(gap.to_bus)), gap }));
+  const gaps = diagram.gaps.map((gap) => ({
+    ...arc(pointOf.get(gap.from_bus), pointOf.get(gap.to_bus)),
+    gap,
+  }));
+  // With little room for each bus, the marks shrink and only the buses that matter are named.
+  const room = Math.sqrt((view.width * view.height) / points.length) * zoom;
+  const detail = Math.min(1, Math.max(0.55, room / ROOMY_PIXELS));
+  const page = { width: view.width * zoom, height: view.height * zoom };
+  const buttons = zoom === 1 ? [{ x: page.width - 50, y: page.height - 14, width: 100, height: 28 }] : [];
+  const obstacles = [
+    ...points.map(({ x, y }) => ({ x, y, width: 9 * detail, height: 9 * detail })),
+    ...buttons,
+  ];
   const labels = [
     ...branchLabels(diagram, lines, allValues),
     ...busLabels(points, lines, frame, allValues, Object.values(diagram.sites)),
     ...siteLabels(diagram, pointOf, lines, frame, element),
     ...gaps.map((line) => lineLabel(line, `${line.gap.branches} branches`, "value", 200)),
-  ];
-  return { points, lines, gaps, labels: placeLabels(labels, points, lines, { width: view.width * zoom, height: view.height * zoom }) };
+  ].filter(({ priority }) => allValues || detail > 0.7 || priority >= 200);
+  return { points, lines, gaps, detail, labels: placeLabels(labels, obstacles, lines, page) };
 }

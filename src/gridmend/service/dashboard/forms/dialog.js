@@ -9,7 +9,8 @@ export function Dialog({ title, onClose, onSubmit, children }) {
     <${Form} onSubmit=${onSubmit}>
       <h2>${title}</h2>
       ${children}
-      <${IconButton} icon="close" label="Close" class="square quiet close" onClick=${() => ref.current.close()} />
+      <${IconButton} icon="close" label="Close" class="square quiet close"
+        onClick=${() => ref.current.close()} />
     <//>
   </dialog>`;
 }
@@ -23,12 +24,15 @@ export function Form({ onSubmit, ...rest }) {
   return html`<form onSubmit=${submit} ...${rest} />`;
 }
 
-export const Field = ({ label, children }) => html`<label class="field"><span>${label}</span>${children}</label>`;
+export const Field = ({ label, children }) =>
+  html`<label class="field"><span>${label}</span>${children}</label>`;
 
 export const NetworkChoice = ({ networks, value, onChange }) =>
   html`<select aria-label="Network" value=${value} onChange=${(event) => onChange(event.target.value)}>
     ${networks.map((network) => {
       const twice = networks.some((other) => other !== network && other.name === network.name);
-      return html`<option value=${network.id}>${network.name}${twice ? ` (${network.id.slice(0, 6)})` : ""}</option>`;
+      return html`<option value=${network.id}>
+        ${network.name}${twice ? ` (${network.id.slice(0, 6)})` : ""}
+      </option>`;
     })}
   </select>`;

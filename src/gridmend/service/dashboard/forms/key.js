@@ -16,7 +16,8 @@ export function KeyForm() {
       <h1 class="brand"><img src="dashboard/icon.svg" alt="" />Gridmend</h1>
       <p>This service needs an API key. It is kept in this tab only.</p>
       <${Field} label="API key">
-        <input ref=${input} name="key" type="password" required pattern=" *[!-~]+ *" autocomplete="current-password"
+        <input ref=${input} name="key" type="password" required pattern=" *[!-~]+ *"
+          autocomplete="current-password"
           title="Letters, digits and punctuation, without spaces" />
       <//>
       ${link.use().refused && html`<${Notice} tone="alarm">That key is not valid.<//>`}

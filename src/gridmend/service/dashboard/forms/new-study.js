@@ -32,7 +32,11 @@ const CHOICES = {
     "Minimise",
     { "": "Cost", movement: "MW moved", actions: "Actions", violation: "Violations", losses: "Losses" },
   ],
-  balance: ["Power balance", { "": "Shared by all units", slack: "Reference unit", paired: "Paired actions" }],
+  next_outage: ["The next outage", { "": "Not checked", report: "Report on it", rank: "Rank plans by it" }],
+  balance: [
+    "Power balance",
+    { "": "Shared by all units", slack: "Reference unit", paired: "Paired actions" },
+  ],
 };
 
 function requestOf(data, outages) {
@@ -46,7 +50,9 @@ function requestOf(data, outages) {
 
 function numberField(name) {
   const { label, scale, ...limits } = NUMBERS[name];
-  return html`<${Field} label=${label}><input type="number" name=${name} min="0" step="any" ...${limits} /><//>`;
+  return html`<${Field} label=${label}>
+    <input type="number" name=${name} min="0" step="any" ...${limits} />
+  <//>`;
 }
 
 const choiceField = ([name, [label, options]]) =>
@@ -69,22 +75,29 @@ export function NewStudy({ networks, networkId: first, onClose }) {
   }
   const numbers = Object.keys(NUMBERS).map(numberField);
   return html`<${Dialog} title="New study" onClose=${onClose} onSubmit=${call.run}>
-    <${Field} label="Network"><${NetworkChoice} networks=${networks} value=${networkId} onChange=${changeNetwork} /><//>
+    <${Field} label="Network">
+      <${NetworkChoice} networks=${networks} value=${networkId} onChange=${changeNetwork} />
+    <//>
     <${OutageSearch} networkId=${networkId} chosen=${outages} onChange=${setOutages} />
     <fieldset class="choices">
       <legend>Controls that may move</legend>
       ${Object.entries(CONTROLS).map(
         ([kind, text]) =>
-          html`<label><input type="checkbox" name="controls" value=${kind} defaultChecked=${kind !== "switching"} />${text}</label>`,
+          html`<label><input type="checkbox" name="controls" value=${kind}
+            defaultChecked=${kind !== "switching"} />${text}</label>`,
       )}
     </fieldset>
     <div class="fields">${numbers.slice(0, 3)}</div>
     <details onInvalidCapture=${(event) => (event.currentTarget.open = true)}>
       <summary>More options</summary>
       <div class="fields">${numbers.slice(3)}${Object.entries(CHOICES).map(choiceField)}</div>
-      <label><input type="checkbox" name="only_new_violations" />Clear only what the outage caused or worsened</label>
+      <label>
+        <input type="checkbox" name="only_new_violations" />Clear only what the outage caused or worsened
+      </label>
     </details>
     <${Problem} error=${call.error} />
-    <footer><${WriteButton} type="submit" class="primary">${call.busy ? "Starting…" : "Run the study"}<//></footer>
+    <footer>
+      <${WriteButton} type="submit" class="primary">${call.busy ? "Starting…" : "Run the study"}<//>
+    </footer>
   <//>`;
 }

@@ -19,7 +19,10 @@ export function OutageSearch({ networkId, chosen, onChange }) {
     return () => clearTimeout(timer);
   }, [text]);
   // Text that was typed and not picked must not start a study of some other outage.
-  useEffect(() => input.current.setCustomValidity(text.trim() ? "Pick a match, or clear the search." : ""), [text]);
+  useEffect(
+    () => input.current.setCustomValidity(text.trim() ? "Pick a match, or clear the search." : ""),
+    [text],
+  );
 
   const query = new URLSearchParams({ search: asked, limit: 8 });
   const { data, error } = useResource(asked && `v1/networks/${networkId}/elements?${query}`);
@@ -71,7 +74,8 @@ export function OutageSearch({ networkId, chosen, onChange }) {
       )}
     </ul>
     <small role="status">
-      ${answered && !matches.length ? "Nothing matches." : !chosen.length && "With none, the present state is studied."}
+      ${answered && !matches.length && "Nothing matches."}
+      ${!text && !chosen.length && "With none, the present state is studied."}
     </small>
   </div>`;
 }

@@ -19,7 +19,9 @@ export const Shortcuts = ({ onClose }) =>
     <dl class="shortcuts">
       ${SHORTCUTS.map(
         ([[first, second], meaning, between = ""]) =>
-          html`<dt><kbd>${first}</kbd> ${between} ${second && html`<kbd>${second}</kbd>`}</dt><dd>${meaning}</dd>`,
+          html`<dt>
+            <kbd>${first}</kbd> ${between} ${second && html`<kbd>${second}</kbd>`}</dt><dd>${meaning}
+          </dd>`,
       )}
     </dl>
   <//>`;

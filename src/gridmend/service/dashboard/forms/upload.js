@@ -23,16 +23,20 @@ export function Upload({ network, onStudy, onClose }) {
     ${network && choices}
     <${Problem} error=${call.error} />
     <footer><${WriteButton} type="submit" class="primary">${call.busy ? "Reading…" : "Upload"}<//></footer>`;
+  const study = () => onStudy(stored.network_id ?? stored.id);
   return html`<${Dialog} title="Upload" onClose=${onClose} onSubmit=${call.run}>
-    ${stored ? html`<${Receipt} stored=${stored} onStudy=${() => onStudy(stored.network_id ?? stored.id)} />` : form}
+    ${stored ? html`<${Receipt} stored=${stored} onStudy=${study} />` : form}
   <//>`;
 }
+
+const contents = ({ name, buses, branches, generators, load_mw: load }) =>
+  `Read ${name}: ${count(buses, "bus", "buses")}, ${count(branches, "branch", "branches")}, ` +
+  `${count(generators, "unit")} and ${amount(load, "MW")} of load.`;
 
 function Receipt({ stored, onStudy }) {
   const what = stored.timestamp
     ? `Stored the snapshot of ${dateAndTime(stored.timestamp)}.`
-    : `Read ${stored.name}: ${count(stored.buses, "bus", "buses")}, ${count(stored.branches, "branch", "branches")}, ` +
-      `${count(stored.generators, "unit")} and ${amount(stored.load_mw, "MW")} of load.`;
+    : contents(stored);
   return html`
     <${Notice} tone="fine">${what}<//>
     ${stored.warnings.map((warning) => html`<${Notice} tone="warning">${warning}<//>`)}

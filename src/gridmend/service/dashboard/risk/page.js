@@ -5,7 +5,7 @@ import { aboutStudies, isActive, useCall, useResource, useStudy } from "../data/
 import { go } from "../data/route.js";
 import { NetworkChoice } from "../forms/dialog.js";
 import { dataWords, Outdated } from "../shell/banners.js";
-import { Notice, Problem, Status, Verdict, WriteButton } from "../shell/parts.js";
+import { Notes, Notice, Problem, Status, Verdict, WriteButton } from "../shell/parts.js";
 import { clock, count, whole } from "../text/numbers.js";
 import { sentence } from "../text/words.js";
 import { html, useRef, useState } from "../vendor/preact.js";
@@ -34,30 +34,43 @@ export function RiskPage({ network, networks }) {
   return html`<article class="risk">
     <header class="heading">
       <h1>N-1 risk</h1>
-      ${networks.length > 1 &&
-      html`<${NetworkChoice} networks=${networks} value=${network.id} onChange=${(id) => go(`#/risk/${id}`)} />`}
+      ${
+        networks.length > 1 &&
+        html`<${NetworkChoice} networks=${networks} value=${network.id}
+          onChange=${(id) => go(`#/risk/${id}`)} />`
+      }
       <p>
         ${study && `Screened at ${clock(study.created_at)} · ${dataWords(study.snapshot)}`}
       </p>
-      ${running &&
-      html`<${Status} tone="busy">Screening<//>
-        <progress aria-label="Screening" value=${running.progress?.done} max=${running.progress?.total} />`}
-      <${WriteButton} role="switch" aria-checked=${Boolean(playbook?.enabled)} disabled=${!playbook} onClick=${toggle.run}>
+      ${
+        running &&
+        html`<${Status} tone="busy">Screening<//>
+        <progress aria-label="Screening" value=${running.progress?.done} max=${running.progress?.total} />`
+      }
+      <${WriteButton} role="switch" aria-checked=${Boolean(playbook?.enabled)} disabled=${!playbook}
+        onClick=${toggle.run}>
         Screen each snapshot and prepare plans
       <//>
       <${WriteButton} disabled=${Boolean(running)} onClick=${screen.run}>Screen now<//>
     </header>
     <${Problem} error=${screen.error ?? toggle.error} />
-    ${failed && html`<${Notice} tone="alarm"><b>The newest screening failed.</b> ${sentence(failed.error.detail)}<//>`}
-    ${study?.result
-      ? html`<${Outdated} what="table" snapshot=${study.snapshot} newest=${network.newest_snapshot} />
+    ${
+      failed &&
+      html`<${Notice} tone="alarm">
+      <b>The newest screening failed.</b> ${sentence(failed.error.detail)}
+    <//>`
+    }
+    ${
+      study?.result
+        ? html`<${Outdated} what="table" snapshot=${study.snapshot} newest=${network.newest_snapshot} />
           <${Summary} study=${study} />
           <${RiskTable} study=${study} prepared=${playbook?.entries ?? []} />`
-      : newest?.length === 0 &&
-        html`<section class="empty">
+        : newest?.length === 0 &&
+          html`<section class="empty">
           <h2>This network has not been screened</h2>
-          <p>A screening tries the loss of each branch and unit, and lists those that the grid would not withstand.</p>
-        </section>`}
+          <p>A screening tries the loss of each branch and unit, and lists those that are insecure.</p>
+        </section>`
+    }
   </article>`;
 }
 
@@ -66,15 +79,24 @@ function Summary({ study }) {
   const unscreened = counts.total - counts.screened;
   let verdict = { tone: "fine", headline: `The grid withstands all ${count(counts.total, "outage")}` };
   if (intact.no_solution) {
-    verdict = { tone: "alarm", headline: "No power flow even without an outage", children: sentence(intact.no_solution.message) };
+    verdict = {
+      tone: "alarm",
+      headline: "No power flow even without an outage",
+      children: sentence(intact.no_solution.message),
+    };
   } else if (contingencies.length) {
     const verb = contingencies.length === 1 ? "is" : "are";
-    verdict = { tone: "alarm", headline: `${whole(contingencies.length)} of ${count(counts.screened, "outage")} ${verb} insecure` };
+    verdict = {
+      tone: "alarm",
+      headline: `${whole(contingencies.length)} of ${count(counts.screened, "outage")} ${verb} insecure`,
+    };
   } else if (unscreened) {
     verdict = { tone: isActive(study) ? "busy" : "warning", headline: "None insecure so far" };
   }
   const figure = (number, tone, text) =>
-    html`<div><b>${whole(number)}</b>${number && tone ? html`<${Status} tone=${tone}>${text}<//>` : text}</div>`;
+    html`<div>
+      <b>${whole(number)}</b>${number && tone ? html`<${Status} tone=${tone}>${text}<//>` : text}
+    </div>`;
   return html`
     <section class="panel summary ${verdict.tone}" aria-label="Summary">
       <${Verdict} eyebrow="If one more element is lost" ...${verdict} />
@@ -82,10 +104,19 @@ function Summary({ study }) {
       ${figure(counts.load_lost, "warning", "Cut off load")} ${figure(counts.near_limit, "note", "Near a limit")}
       ${figure(counts.secure, null, "Secure")}
     </section>
-    ${unscreened > 0 && !isActive(study) && !intact.no_solution &&
-    html`<${Notice} tone="warning"><b>${count(unscreened, "outage")} not screened.</b> The table is incomplete.<//>`}
-    ${intact.violations.length > 0 &&
-    html`<${Notice} tone="alarm">${count(intact.violations.length, "limit")} broken already, before any outage.<//>`}
-    ${warnings.length > 0 &&
-    html`<details><summary>${count(warnings.length, "note")}</summary>${warnings.map((text) => html`<p>${sentence(text)}</p>`)}</details>`}`;
+    ${
+      unscreened > 0 &&
+      !isActive(study) &&
+      !intact.no_solution &&
+      html`<${Notice} tone="warning">
+        <b>${count(unscreened, "outage")} not screened.</b> The table is incomplete.
+      <//>`
+    }
+    ${
+      intact.violations.length > 0 &&
+      html`<${Notice} tone="alarm">
+        ${count(intact.violations.length, "limit")} broken already, before any outage.
+      <//>`
+    }
+    <${Notes} notes=${warnings} />`;
 }

@@ -73,9 +73,15 @@ function Console() {
     <${StudyList} studies=${studies} shownId=${studyId} following=${page === "studies" && !id}
       showNetwork=${networks?.length > 1} onMore=${more} />
     <main tabindex="-1"><${Fence} key=${studyId ?? network?.id}>${content}<//></main>
-    ${dialog?.name === "study" &&
-    html`<${NewStudy} networks=${networks} networkId=${dialog.networkId} onClose=${close} />`}
-    ${dialog?.name === "upload" && html`<${Upload} network=${network} onStudy=${startStudy} onClose=${close} />`}
+    ${
+      dialog?.name === "study" &&
+      html`<${NewStudy} networks=${networks} networkId=${dialog.networkId} onClose=${close} />`
+    }
+    ${
+      dialog?.name === "upload" &&
+      html`<${Upload} network=${network} onStudy=${startStudy}
+      onClose=${close} />`
+    }
     ${dialog?.name === "keys" && html`<${Shortcuts} onClose=${close} />`}
   </div>`;
 }
@@ -90,9 +96,13 @@ const Welcome = ({ hasNetwork, onStart }) =>
   html`<section class="empty">
     <h1>${hasNetwork ? "No study yet" : "No network yet"}</h1>
     <p>
-      ${hasNetwork
-        ? "A study appears here as soon as the EMS reports an outage. You can also start one yourself."
-        : "Upload a network file, or have the EMS send one."}
+      ${
+        hasNetwork
+          ? "A study appears here as soon as the EMS reports an outage. You can also start one yourself."
+          : "Upload a network file, or have the EMS send one."
+      }
     </p>
-    <${WriteButton} class="primary" onClick=${onStart}>${hasNetwork ? "Study an outage" : "Upload a network"}<//>
+    <${WriteButton} class="primary" onClick=${onStart}>
+      ${hasNetwork ? "Study an outage" : "Upload a network"}
+    <//>
   </section>`;

@@ -4,7 +4,7 @@ import { useElements } from "../data/elements.js";
 import { lastHeard, link, now } from "../data/live.js";
 import { useNow } from "../data/resources.js";
 import { clock, duration } from "../text/numbers.js";
-import { outageWords, sentence } from "../text/words.js";
+import { listWords, sentence } from "../text/words.js";
 import { html, useEffect, useState } from "../vendor/preact.js";
 import { Icon, Notice } from "./parts.js";
 
@@ -48,7 +48,9 @@ export const dataWords = (snapshot) =>
 export function Outdated({ what, snapshot, newest }) {
   const { seconds, stale } = useAge(snapshot);
   if (!newest || newest.id === snapshot?.id || (snapshot && !stale)) return null;
-  const own = snapshot ? `Its snapshot is ${duration(seconds)} old` : "It is of the state in the network's file";
+  const own = snapshot
+    ? `Its snapshot is ${duration(seconds)} old`
+    : "It is of the state in the network's file";
   return html`<${Notice} tone="warning" emphatic>
     <b>This ${what} is out of date.</b>
     <span aria-live="off"> ${own}. The newest snapshot is of ${clock(newest.timestamp)}.</span>
@@ -59,7 +61,7 @@ export function NewerStudy({ study, shownId }) {
   const [openedAt] = useState(now);
   const element = useElements(study?.network_id, study?.outages.slice(0, 3) ?? []);
   if (!study || study.id === shownId || Date.parse(study.created_at) <= openedAt) return null;
-  const what = study.outages.length ? `Loss of ${outageWords(study.outages, element)}` : "The present state";
+  const what = study.outages.length ? `Loss of ${listWords(study.outages, element)}` : "The present state";
   return html`<${Banner} tone="note" title="A newer study has come in">
     <span>${what}, at ${clock(study.created_at)}.</span><a href="#/">Show it</a>
   <//>`;

@@ -1,6 +1,7 @@
 // Small pieces that every part of the page uses. Each tone has a shape as well as a colour.
 
 import { link } from "../data/live.js";
+import { count } from "../text/numbers.js";
 import { sentence } from "../text/words.js";
 import { html, useEffect, useLayoutEffect, useRef, useState } from "../vendor/preact.js";
 
@@ -40,6 +41,13 @@ export const Notice = ({ tone, children, emphatic }) =>
     <${Icon} name=${tone} /><div>${children}</div>
   </div>`;
 
+export const Notes = ({ notes }) =>
+  notes.length > 0 &&
+  html`<details>
+    <summary>${count(notes.length, "note")}</summary>
+    ${notes.map((note) => html`<p>${sentence(note)}</p>`)}
+  </details>`;
+
 /** The first thing to read in a panel. */
 export const Verdict = ({ tone, eyebrow, headline, children }) =>
   html`<header class="verdict ${tone}">
@@ -51,19 +59,25 @@ export const Verdict = ({ tone, eyebrow, headline, children }) =>
 /** An `ApiError`, with each of its faults. */
 export function Problem({ error }) {
   if (!error) return null;
-  const place = ({ element, field, line }) => [line && `line ${line}`, element, field].filter(Boolean).join(", ");
+  const place = ({ element, field, line }) =>
+    [line && `line ${line}`, element, field].filter(Boolean).join(", ");
   const faults = error.faults?.length > 1 ? error.faults.slice(0, 8) : [];
   return html`<${Notice} tone="alarm">
-    ${faults.length
-      ? html`<ul>${faults.map((fault) => html`<li>${place(fault)}: ${fault.message}</li>`)}</ul>`
-      : error.faults?.length ? error.message : sentence(error.message)}
+    ${
+      faults.length
+        ? html`<ul>${faults.map((fault) => html`<li>${place(fault)}: ${fault.message}</li>`)}</ul>`
+        : error.faults?.length
+          ? error.message
+          : sentence(error.message)
+    }
   <//>`;
 }
 
 /** A button that changes something on the server, and says why if it cannot. */
 export function WriteButton({ disabled, ...rest }) {
   const { status, context } = link.use();
-  const why = status !== "live" ? "There is no connection" : !context.may_write ? "This key may only read" : null;
+  const why =
+    status !== "live" ? "There is no connection" : !context.may_write ? "This key may only read" : null;
   return html`<button type="button" title=${why} disabled=${Boolean(why || disabled)} ...${rest} />`;
 }
 
@@ -72,9 +86,15 @@ export function useSize() {
   const ref = useRef();
   const [size, setSize] = useState({ width: 0, height: 0 });
   useLayoutEffect(() => {
-    const observer = new ResizeObserver(([{ contentRect: { width, height } }]) => {
-      if (width) setSize({ width, height });
-    });
+    const observer = new ResizeObserver(
+      ([
+        {
+          contentRect: { width, height },
+        },
+      ]) => {
+        if (width) setSize({ width, height });
+      },
+    );
     observer.observe(ref.current);
     return () => observer.disconnect();
   }, []);

@@ -4,7 +4,7 @@ import { useElements } from "../data/elements.js";
 import { aboutStudies, isActive, useResource } from "../data/resources.js";
 import { studyAddress } from "../data/route.js";
 import { amount, clock, count } from "../text/numbers.js";
-import { capital, outageWords } from "../text/words.js";
+import { capital, listWords } from "../text/words.js";
 import { html, useRef, useState } from "../vendor/preact.js";
 import { Status } from "./parts.js";
 
@@ -41,13 +41,18 @@ export function standing(study) {
   if (!summary) return ["busy", capital(study.status)];
   const { outcome, violations, lost_load_mw: lost } = summary;
   if (kind === "check") return outcome === "cleared" ? ["fine", "Clears"] : ["warning", "Does not clear"];
-  if (kind !== "corrective") {
-    const isFine = ["optimal", "secure", "cleared"].includes(outcome);
-    return [isFine ? "fine" : "warning", capital(outcome.replace("_", " "))];
+  if (kind === "opf") return [outcome === "optimal" ? "fine" : "warning", capital(outcome.replace("_", " "))];
+  if (kind === "preventive") {
+    if (outcome === "no_solution") return ["alarm", "No power flow"];
+    const actions = count(summary.actions, "action");
+    if (outcome === "partial") return ["warning", `${actions} · ${summary.unresolved} still insecure`];
+    return ["fine", summary.actions ? `Secure after ${actions}` : "Secure as it is"];
   }
-  if (outcome === "secure") return lost ? ["alarm", `${amount(lost, "MW")} cut off`] : ["fine", "No limit broken"];
+  if (outcome === "secure")
+    return lost ? ["alarm", `${amount(lost, "MW")} cut off`] : ["fine", "No limit broken"];
   const trouble = violations ? `${count(violations, "limit")} broken` : "No power flow";
-  if (outcome === "cleared") return [lost ? "alarm" : "warning", `${trouble} · ${lost ? "load lost" : "plan ready"}`];
+  if (outcome === "cleared")
+    return [lost ? "alarm" : "warning", `${trouble} · ${lost ? "load lost" : "plan ready"}`];
   return ["alarm", `${trouble} · ${isActive(study) ? "searching" : "not cleared"}`];
 }
 
@@ -59,7 +64,8 @@ export const StudyList = ({ studies, shownId, following, showNetwork, onMore }) 
     </header>
     <ul>
       ${studies?.map(
-        (study) => html`<${Entry} key=${study.id} study=${study} shown=${study.id === shownId} ...${{ showNetwork }} />`,
+        (study) =>
+          html`<${Entry} key=${study.id} study=${study} shown=${study.id === shownId} ...${{ showNetwork }} />`,
       )}
     </ul>
     ${onMore && html`<button class="quiet" onClick=${onMore}>Show older studies</button>`}
@@ -68,8 +74,14 @@ export const StudyList = ({ studies, shownId, following, showNetwork, onMore }) 
 function Entry({ study, shown, showNetwork }) {
   const element = useElements(study.network_id, study.outages.slice(0, 2));
   const [tone, words] = standing(study);
-  const title = capital(outageWords(study.outages, element, 2)) || "Present state";
-  const details = [clock(study.created_at), KIND_TITLES[study.kind], showNetwork && study.network_name];
+  const title = capital(listWords(study.outages, element, 2)) || KIND_TITLES[study.kind] || "Present state";
+  const asker = study.asked_by !== "anonymous" && study.asked_by;
+  const details = [
+    clock(study.created_at),
+    study.outages.length && KIND_TITLES[study.kind],
+    asker,
+    showNetwork && study.network_name,
+  ];
   return html`<li>
     <a href=${studyAddress(study.id)} aria-current=${shown ? "true" : null}>
       <b class="clip" title=${title}>${title}</b>

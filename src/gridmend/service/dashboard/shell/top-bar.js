@@ -30,15 +30,21 @@ export function TopBar({ page, network, onStudy, onUpload, onKeys }) {
     <nav aria-label="Pages">${tab("studies", "#/", "Studies")}${tab("risk", "#/risk", "N-1 risk")}</nav>
     <span class="feed">
       ${network && html`<b class="clip">${network.name}</b><${Feed} snapshot=${network.newest_snapshot} />`}
-      ${status === "live"
-        ? html`<${Status} tone="fine">Connected<//>`
-        : html`<${Status} tone="alarm">No connection<//>`}
+      ${
+        status === "live"
+          ? html`<${Status} tone="fine">Connected<//>`
+          : html`<${Status} tone="alarm">No connection<//>`
+      }
     </span>
     <span class="buttons">
       <${WriteButton} onClick=${onStudy} disabled=${!network}><${Icon} name="plus" />New study<//>
       <${WriteButton} onClick=${onUpload}>Upload<//>
-      ${apiKey.get() &&
-      html`<button onClick=${forgetKey}>Sign out ${context.caller}${context.may_write ? "" : " (read only)"}</button>`}
+      ${
+        apiKey.get() &&
+        html`<button onClick=${forgetKey}>
+          Sign out ${context.caller}${context.may_write ? "" : " (read only)"}
+        </button>`
+      }
       <${IconButton} icon="theme" label="Switch between light and dark" onClick=${switchTheme} />
       <${IconButton} icon="keys" label="Keyboard shortcuts" onClick=${onKeys} />
     </span>

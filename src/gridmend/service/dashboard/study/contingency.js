@@ -34,7 +34,10 @@ export function Contingency({ study }) {
   const frame = position.frame !== undefined && position.key === chosen?.key ? position.frame : AFTER_OUTAGE;
   function showFrame(next) {
     choose(chosen);
-    setPosition({ key: chosen?.key, frame: Math.max(0, Math.min(next, AFTER_OUTAGE + actions.length)) });
+    setPosition({
+      key: chosen?.key,
+      frame: Math.max(0, Math.min(next, AFTER_OUTAGE + (editing ? 0 : actions.length))),
+    });
   }
   function edit(on) {
     if (on) showFrame(AFTER_OUTAGE);
@@ -54,19 +57,25 @@ export function Contingency({ study }) {
       <div class="column">
         <${Trouble} study=${study} />
         <${Remedy} study=${study} chosen=${chosen} editing=${editing} onEdit=${edit} onChecked=${chooseChecked}
-          ...${stepping} />
+          offers=${ranked} onChoose=${choose} ...${stepping} />
       </div>
-      <${DiagramPanel} ...${drawn} ...${stepping} size=${size} onSize=${setSize} />
-      ${cards.length > 0 &&
-      html`<${Plans} cards=${cards} chosen=${chosen} element=${element} searching=${isActive(study)}
-        disabled=${editing} onChoose=${choose} />`}
-      ${actions.length > 0 &&
-      html`<div class="charts">
-        ${result.curve?.length > 1 &&
-        html`<${Curve} result=${result} chosen=${chosen} onPick=${unlessEditing(choosePlan)} />`}
+      <div class="beside"><${DiagramPanel} ...${drawn} ...${stepping} size=${size} onSize=${setSize} /></div>
+      ${
+        cards.length > 0 &&
+        html`<${Plans} cards=${cards} chosen=${chosen} element=${element} searching=${isActive(study)}
+        disabled=${editing} onChoose=${choose} />`
+      }
+      ${
+        actions.length > 0 &&
+        html`<div class="charts">
+        ${
+          result.curve?.length > 1 &&
+          html`<${Curve} result=${result} chosen=${chosen} onPick=${unlessEditing(choosePlan)} />`
+        }
         <${LoadingChart} ...${along} />
         <${VoltageChart} ...${along} />
-      </div>`}
+      </div>`
+      }
     </div>
     <${SwitchingOrder} study=${study} chosen=${editing ? null : chosen} element=${element} />`;
 }

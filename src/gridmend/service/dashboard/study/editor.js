@@ -28,7 +28,8 @@ async function check(study, actions) {
     deadline_s: WAIT_S / 2,
     actions: actions.map(({ kind, element, to }) => ({ kind, element, to: Number(to) })),
   });
-  if (answer.status !== "done") throw new ApiError(0, answer.error?.detail ?? "the check did not end in time");
+  if (answer.status !== "done")
+    throw new ApiError(0, answer.error?.detail ?? "the check did not end in time");
   return answer;
 }
 
@@ -50,15 +51,21 @@ export function Editor({ study, chosen, element, onChecked, onClose }) {
       <ol class="editor">
         ${draft.map((action, k) => {
           const { kind, unit, from } = action;
-          const [name, isWhole] = [capital(nameOf(element(action.element))), ["position", "state"].includes(unit)];
+          const [name, isWhole] = [
+            capital(nameOf(element(action.element))),
+            ["position", "state"].includes(unit),
+          ];
           return html`<li key="${kind} ${action.element}">
             <span class="number">${k + 1}</span>
-            <span><b>${name}</b><small>${capital(QUANTITIES[kind])} · now ${present(from, Infinity, unit)}</small></span>
+            <span>
+              <b>${name}</b><small>${capital(QUANTITIES[kind])} · now ${present(from, Infinity, unit)}</small>
+            </span>
             <input type="number" required step=${isWhole ? 1 : "any"} value=${action.to}
               aria-label="New value of step ${k + 1}, ${name}"
               onInput=${(event) => setDraft(draft.with(k, { ...action, to: event.target.value }))} />
             <small>${isWhole ? "" : unit}</small>
-            <${IconButton} icon="up" label="Move step ${k + 1} up" disabled=${k === 0} onClick=${() => swap(k - 1)} />
+            <${IconButton} icon="up" label="Move step ${k + 1} up" disabled=${k === 0}
+              onClick=${() => swap(k - 1)} />
             <${IconButton} icon="down" label="Move step ${k + 1} down" disabled=${k === draft.length - 1}
               onClick=${() => swap(k)} />
             <${IconButton} icon="close" label="Drop step ${k + 1}" disabled=${draft.length === 1}

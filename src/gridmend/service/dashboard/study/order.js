@@ -34,7 +34,9 @@ export function SwitchingOrder({ study, chosen, element }) {
   if (!chosen) return html`<section class="order"><h1>There is no checked plan to print</h1></section>`;
   const { plan, title, check } = chosen;
   const { result, snapshot } = study;
-  const left = plan.violations.slice(0, 10).map((each) => `${nameOf(element(each.element))} at ${level(each)}`);
+  const left = plan.violations
+    .slice(0, 10)
+    .map((each) => `${nameOf(element(each.element))} at ${level(each)}`);
   if (plan.violations.length > left.length) left.push(`and ${plan.violations.length - left.length} more`);
   const cautions = [
     !plan.clears && `THIS PLAN DOES NOT CLEAR. It leaves ${left.join(", ") || "no power flow"}.`,
@@ -47,21 +49,27 @@ export function SwitchingOrder({ study, chosen, element }) {
   const facts = {
     Network: study.network_name,
     Lost: result.outages.map((id) => `${capital(nameOf(element(id)))} (${id})`).join(", ") || "Nothing",
-    Data: snapshot ? `Snapshot ${snapshot.id} of ${dateAndTime(snapshot.timestamp)}` : "The network file's own state",
+    Data: snapshot
+      ? `Snapshot ${snapshot.id} of ${dateAndTime(snapshot.timestamp)}`
+      : "The network file's own state",
     Study: `${(check ?? study).id}, of ${dateAndTime((check ?? study).created_at)}`,
     Before: result.no_solution ? "No power flow" : `${count(result.violations.length, "limit")} broken`,
     Plan: `${title}: ${plan.clears ? "clears every limit, verified by AC power flow" : "does not clear"}`,
   };
   const expected = (state) =>
-    state && html`${count(state.violations_left, "limit")} broken
-      ${state.worst_loading_pct !== null && html`<small>highest loading ${percent(state.worst_loading_pct)}</small>`}`;
+    state &&
+    html`${count(state.violations_left, "limit")} broken
+      <small>${state.worst_branch && `highest loading ${percent(state.worst_loading_pct)}`}</small>`;
   return html`<section class="order">
     <h1>Switching order</h1>
     <dl>${Object.entries(facts).map(([name, value]) => html`<dt>${name}</dt><dd>${value}</dd>`)}</dl>
     ${cautions.filter(Boolean).map((text) => html`<p class="caution">${text}</p>`)}
     <table>
       <thead>
-        <tr><th>Step</th><th>Action, in this order</th><th>Expect afterwards</th><th>Time done</th><th>Initials</th></tr>
+        <tr>
+          <th>Step</th><th>Action, in this order</th><th>Expect afterwards</th>
+          <th>Time done</th><th>Initials</th>
+        </tr>
       </thead>
       <tbody>
         ${plan.actions.map(

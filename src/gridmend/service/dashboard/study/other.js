@@ -4,7 +4,7 @@ import { useElements } from "../data/elements.js";
 import { Notice, Status, Verdict } from "../shell/parts.js";
 import { standing } from "../shell/study-list.js";
 import { whole } from "../text/numbers.js";
-import { capital, outageWords, sentence } from "../text/words.js";
+import { listWords, sentence } from "../text/words.js";
 import { html } from "../vendor/preact.js";
 import { idsInPlan, Steps } from "./remedy.js";
 
@@ -21,15 +21,17 @@ export function OtherStudy({ study }) {
   const [tone, headline] = standing(study);
   return html`<section class="panel other">
     <${Verdict} tone=${tone} eyebrow="Result" headline=${headline}>
-      ${message && sentence(message)} ${unit && objective !== null && `The objective is ${whole(objective)} ${unit}.`}
+      ${message && `${sentence(message)} `}
+      ${unit && objective !== null && `The objective is ${whole(objective)} ${unit}.`}
     <//>
     ${warnings.map((text) => html`<${Notice} tone="warning">${sentence(text)}<//>`)}
-    ${plan && html`<${Steps} plan=${plan} start=${intact.state} element=${element} />`}
     ${contingencies.map(
       ({ outages, status }) => html`<${Status} tone=${TONES[status] ?? "alarm"}>
-        ${capital(outageWords(outages, element))}: ${status.replace("no_solution", "no power flow")}
+        Loss of ${listWords(outages, element)}, after the plan: ${status.replace("no_solution", "no power flow")}
       <//>`,
     )}
+    ${plan && html`<${Notice} tone="note">Each step's state is that of the grid with no outage.<//>`}
+    ${plan && html`<${Steps} plan=${plan} start=${intact.state} element=${element} />`}
     <small>The whole result is at /v1/studies/${study.id}.</small>
   </section>`;
 }

@@ -7,7 +7,7 @@ import { dataWords, Outdated } from "../shell/banners.js";
 import { Notice, Problem, Status, WriteButton } from "../shell/parts.js";
 import { KIND_TITLES } from "../shell/study-list.js";
 import { clock } from "../text/numbers.js";
-import { outageWords, sentence } from "../text/words.js";
+import { capital, listWords, sentence } from "../text/words.js";
 import { html, useEffect } from "../vendor/preact.js";
 import { Contingency } from "./contingency.js";
 import { OtherStudy } from "./other.js";
@@ -30,14 +30,18 @@ export function StudyPage({ id, networks, onNetwork }) {
   return html`<article class="study">
     <${Heading} study=${study} newest=${network?.newest_snapshot} />
     ${error?.status > 0 && html`<${Notice} tone="alarm">This study is not being updated: ${error.message}.<//>`}
-    ${study.error &&
-    html`<${Notice} tone="alarm"><b>The study failed.</b> ${sentence(study.error.detail)}<//>`}
-    ${study.result
-      ? html`<${View} study=${study} />`
-      : isActive(study) &&
-        html`<section class="empty">
+    ${
+      study.error &&
+      html`<${Notice} tone="alarm"><b>The study failed.</b> ${sentence(study.error.detail)}<//>`
+    }
+    ${
+      study.result
+        ? html`<${View} study=${study} />`
+        : isActive(study) &&
+          html`<section class="empty">
           <${Status} tone="busy">${study.status === "queued" ? "Waiting for a worker…" : "Solving…"}<//>
-        </section>`}
+        </section>`
+    }
   </article>`;
 }
 
@@ -45,12 +49,14 @@ function Heading({ study, newest }) {
   const { snapshot, kind } = study;
   const outages = study.result?.outages ?? study.outages;
   const element = useElements(study.network_id, outages.slice(0, 3));
-  const again = useCall(() => startStudy(study.network_id, { ...study.request, snapshot: null }, ROUTES[kind]));
+  const again = useCall(() =>
+    startStudy(study.network_id, { ...study.request, snapshot: null }, ROUTES[kind]),
+  );
   const superseded = newest && newest.id !== snapshot?.id;
   const rerun =
     kind in ROUTES &&
     html`<${WriteButton} onClick=${again.run}>Run again${superseded ? " on the newest data" : ""}<//>`;
-  const subject = outages.length ? `Loss of ${outageWords(outages, element)}` : "Present state";
+  const subject = [KIND_TITLES[kind], outages.length && `loss of ${listWords(outages, element)}`];
   const facts = [
     `Asked at ${clock(study.created_at)}${study.asked_by === "anonymous" ? "" : ` by ${study.asked_by}`}`,
     dataWords(snapshot),
@@ -58,7 +64,7 @@ function Heading({ study, newest }) {
   ];
   return html`
     <header class="heading">
-      <h1>${subject}${KIND_TITLES[kind] && `: ${KIND_TITLES[kind].toLowerCase()}`}</h1>
+      <h1>${capital(subject.filter(Boolean).join(": ")) || "Present state"}</h1>
       <p>${facts.filter(Boolean).join(" · ")}</p>
       ${rerun}
     </header>

@@ -3,7 +3,7 @@
 import { useMayWrite } from "../data/live.js";
 import { isActive } from "../data/resources.js";
 import { AFTER_OUTAGE } from "../diagram/frames.js";
-import { Notice, Status, useKeys, Verdict, WriteButton } from "../shell/parts.js";
+import { Notes, Notice, Status, useKeys, Verdict, WriteButton } from "../shell/parts.js";
 import { amount, count, duration } from "../text/numbers.js";
 import { actionWords, capital, nameOf, placeOf, reason, sentence } from "../text/words.js";
 import { html } from "../vendor/preact.js";
@@ -21,7 +21,11 @@ const hasPowerFlow = (plan, start) => Boolean(plan.actions.length ? plan.actions
 function verdictOf(study, plan) {
   const { outcome, state, lost_load_mw: lost } = study.result;
   if (!plan) {
-    if (outcome === "secure" && lost) return { headline: "Restore the supply", children: "No control can do that." };
+    if (outcome === "secure" && lost)
+      return {
+        headline: "Restore the supply",
+        children: "No plan of controls can do that; the lost element must come back.",
+      };
     if (outcome === "secure") return { headline: "Nothing to do" };
     if (isActive(study)) return { tone: "busy", headline: "Searching for a plan…" };
     const children = "Allow more controls, actions or time, and run a new study.";
@@ -36,15 +40,33 @@ function verdictOf(study, plan) {
     return { tone: "warning", headline, children: none };
   }
   const does = outcome === "secure" ? "improve" : "clear";
-  const children = `About ${duration(plan.time_s)}${plan.shed_mw ? "" : " · no load shed"} · verified by AC power flow`;
+  const shed = plan.shed_mw ? "" : " · no load shed";
+  const children = `About ${duration(plan.time_s)}${shed} · verified by AC power flow`;
   const what = outcome === "secure" ? "the present state" : "every limit";
   return { headline: `${count(steps, "action")} ${does}${steps === 1 ? "s" : ""} ${what}`, children };
 }
 
-export function Remedy({ study, chosen, editing, onEdit, onChecked, frame, element, onFrame }) {
+export function Remedy({
+  study,
+  chosen,
+  offers,
+  editing,
+  onChoose,
+  onEdit,
+  onChecked,
+  frame,
+  element,
+  onFrame,
+}) {
   const plan = chosen?.plan;
   const [mayWrite, hasSteps] = [useMayWrite(), plan?.actions.length > 0];
-  useKeys(hasSteps && !editing ? { e: () => mayWrite && onEdit(true), p: () => print() } : {});
+  // A plan that was taken away stays on the screen.
+  const takeAway = (how) => () => {
+    onChoose(chosen);
+    how();
+  };
+  const printOrder = takeAway(() => print());
+  useKeys(hasSteps && !editing ? { e: () => mayWrite && onEdit(true), p: printOrder } : {});
   if (editing) {
     return html`<${Editor} study=${study} chosen=${chosen} element=${element} onChecked=${onChecked}
       onClose=${() => onEdit(false)} />`;
@@ -52,28 +74,52 @@ export function Remedy({ study, chosen, editing, onEdit, onChecked, frame, eleme
   const verdict = verdictOf(study, plan);
   const { warnings } = (chosen?.check ?? study).result;
   // A check's own warnings are about its steps, and so belong before them.
-  const cautions = chosen?.check ? warnings.filter((text) => !chosen.check.snapshot?.warnings.includes(text)) : [];
-  const notes = warnings.filter((text) => !cautions.includes(text)).map(sentence);
-  if (study.result.cut_by_deadline) notes.push("The deadline cut the search short. More time may give better plans.");
+  const cautions = chosen?.check
+    ? warnings.filter((text) => !chosen.check.snapshot?.warnings.includes(text))
+    : [];
+  const notes = warnings.filter((text) => !cautions.includes(text));
+  if (study.result.cut_by_deadline)
+    notes.push("The deadline cut the search short. More time may give better plans.");
   return html`<section class="panel remedy ${verdict.tone ?? ""}" aria-label="What to do">
     <${Verdict} eyebrow="What to do${chosen ? ` · ${chosen.title}` : ""}" ...${verdict} />
-    ${plan?.shed_mw > 0 && html`<${Notice} tone="warning"><b>It sheds ${amount(plan.shed_mw, "MW")} of load.</b><//>`}
-    ${hasSteps && !plan.safe_order && hasPowerFlow(plan, study.result.state) &&
-    html`<${Notice} tone="warning">A step on the way leaves the grid worse than it began.<//>`}
+    ${
+      offers.length > 1 &&
+      html`<span class="stepper" role="group" aria-label="Plans by rank">
+      ${offers.slice(0, 6).map(
+        (offer) => html`<button title=${offer.title} aria-pressed=${offer.key === chosen.key}
+          onClick=${() => onChoose(offer)}>${offer.plan.rank}</button>`,
+      )}
+    </span>`
+    }
+    ${
+      plan?.shed_mw > 0 &&
+      html`<${Notice} tone="warning">
+      <b>It sheds ${amount(plan.shed_mw, "MW")} of load.</b>
+    <//>`
+    }
+    ${
+      hasSteps &&
+      !plan.safe_order &&
+      hasPowerFlow(plan, study.result.state) &&
+      html`<${Notice} tone="warning">A step on the way leaves the grid worse than it began.<//>`
+    }
     ${cautions.map((text) => html`<${Notice} tone="warning">${sentence(text)}<//>`)}
     ${hasSteps && html`<${Steps} plan=${plan} start=${study.result.state} ...${{ frame, element, onFrame }} />`}
-    ${plan && !plan.clears && html`<${Leftover} networkId=${study.network_id} plan=${plan} element=${element} />`}
+    ${
+      plan &&
+      !plan.clears &&
+      html`<${Leftover} networkId=${study.network_id} plan=${plan}
+      element=${element} />`
+    }
     <footer>
-      ${hasSteps &&
-      html`<${WriteButton} onClick=${() => onEdit(true)}>Edit<//>
-        <button onClick=${() => print()}>Print order</button>
-        <button onClick=${() => exportPlan(study, chosen, element)}>Export CSV</button>`}
+      ${
+        hasSteps &&
+        html`<${WriteButton} onClick=${() => onEdit(true)}>Edit<//>
+        <button onClick=${printOrder}>Print order</button>
+        <button onClick=${takeAway(() => exportPlan(study, chosen, element))}>Export CSV</button>`
+      }
       ${plan && isActive(study) && html`<${Status} tone="busy">Still searching<//>`}
-      ${notes.length > 0 &&
-      html`<details>
-        <summary>${count(notes.length, "note")}</summary>
-        <ul>${notes.map((note) => html`<li>${note}</li>`)}</ul>
-      </details>`}
+      <${Notes} notes=${notes} />
     </footer>
   </section>`;
 }
@@ -86,7 +132,8 @@ export const Steps = ({ plan, start, frame, element, onFrame }) =>
       const own = AFTER_OUTAGE + k + 1;
       const left = action.state?.violations_left;
       return html`<li>
-        <button disabled=${!onFrame} aria-current=${frame === own ? "step" : null} onClick=${() => onFrame(own)}>
+        <button disabled=${!onFrame} aria-current=${frame === own ? "step" : null}
+          onClick=${() => onFrame(own)}>
           <span class="number">${k + 1}</span>
           <span class="instruction"><b>${what}</b> <span>${change}</span></span>
           <span class="why">${reason(plan, k, start, element)}</span>
@@ -104,6 +151,11 @@ const Leftover = ({ networkId, plan, element }) =>
   html`<div class="leftover">
     ${plan.violations.length > 0 && html`<h3 class="eyebrow">Still broken afterwards</h3>`}
     <${Violations} networkId=${networkId} violations=${plan.violations} />
-    ${plan.exhausted.length > 0 && html`<h3 class="eyebrow">Controls that ran out</h3>`}
-    <ul>${plan.exhausted.map((each) => html`<li>${capital(nameOf(element(each.element)))}: ${each.reason}.</li>`)}</ul>
+    ${
+      plan.exhausted.length > 0 &&
+      html`<details>
+      <summary>${count(plan.exhausted.length, "control")} ran out</summary>
+      ${plan.exhausted.map((each) => html`<p>${capital(nameOf(element(each.element)))}: ${each.reason}.</p>`)}
+    </details>`
+    }
   </div>`;

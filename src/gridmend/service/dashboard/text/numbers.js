@@ -10,17 +10,25 @@ export const withUnit = (number, unit) => `${number}${SPACE}${unit}`;
 export const count = (number, noun, plural = `${noun}s`) =>
   `${fixed(number, 0)} ${number === 1 ? noun : plural}`;
 export const whole = (value) => fixed(value, 0);
-export const money = (value) => `${value < 0 ? "−" : ""}$${whole(Math.abs(value))}`;
 export const compact = (value) =>
   value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 });
+
+export const money = (value) =>
+  `${value < 0 ? "−" : ""}$${(Math.abs(value) < 1e5 ? whole : compact)(Math.abs(value))}`;
 
 /** With a decimal near 100, where it decides whether the limit holds. */
 export const percent = (value) => withUnit(fixed(value, 0, Math.abs(value - 100) < 1 ? 1 : 0), "%");
 
-/** A measured flow or voltage. */
-export const reading = (value, unit) =>
-  unit === "pu" ? fixed(value, 3) : fixed(value, 0, Math.abs(value) < 100 ? 1 : 0);
+/** A measured flow or voltage, with `extra` decimals. */
+export const reading = (value, unit, extra = 0) =>
+  unit === "pu" ? fixed(value, 3 + extra) : fixed(value, 0, extra + (Math.abs(value) < 100 ? 1 : 0));
 export const amount = (value, unit) => withUnit(reading(value, unit), unit);
+
+/** Two readings, with as many decimals as tell them apart. The second has the unit. */
+export function readings(first, second, unit) {
+  const extra = [0, 1].find((more) => reading(first, unit, more) !== reading(second, unit, more)) ?? 2;
+  return [reading(first, unit, extra), withUnit(reading(second, unit, extra), unit)];
+}
 
 /** A control's present value, with as many decimals as tell it from its `target`. */
 export function present(value, target, unit) {

@@ -1,6 +1,6 @@
 // Elements, limits and actions in plain words.
 
-import { amount, percent, present, reading, withUnit } from "./numbers.js";
+import { amount, percent, present, readings, withUnit } from "./numbers.js";
 
 const NOUNS = { dc_link: "DC link" };
 const DEVICES = { tap: "tap", phase_shifter: "phase shifter" };
@@ -38,7 +38,7 @@ export function placeOf(element) {
   return [where, levels.length && withUnit(levels.join("/"), "kV"), plain(id)].filter(Boolean).join(" · ");
 }
 
-export function outageWords(ids, element, most = 3) {
+export function listWords(ids, element, most = 3) {
   const names = ids.slice(0, ids.length > most ? most - 1 : most).map((id) => nameOf(element(id)));
   if (ids.length > most) names.push(`${ids.length - names.length} more`);
   return new Intl.ListFormat("en-GB").format(names);
@@ -49,7 +49,7 @@ export const level = ({ kind, value, limit }) =>
   kind === "overload" ? percent((100 * value) / limit) : amount(value, "pu");
 
 export function limitWords({ kind, value, limit, unit }) {
-  if (kind === "overload") return `${reading(value, unit)} of ${amount(limit, unit)}`;
+  if (kind === "overload") return readings(value, limit, unit).join(" of ");
   return `${kind === "undervoltage" ? "minimum" : "maximum"} ${amount(limit, unit)}`;
 }
 
@@ -65,7 +65,8 @@ export function actionWords(action, element) {
   }
   const target = withUnit(to, unit);
   const change = to === from ? `at ${target}` : `from ${present(from, to, unit)} to ${target}`;
-  if (kind === "load_shedding") return { what: `Shed ${amount(from - to, unit)} of ${name},`, change };
+  if (kind === "load_shedding")
+    return { what: `Shed ${to ? amount(from - to, unit) : "all"} of ${name},`, change };
   return { what: `${verb} ${kind === "voltage_setpoint" ? "the voltage at " : ""}${name}`, change };
 }
 
@@ -77,12 +78,17 @@ export function instruction(action, element) {
 /** Why step `index` of a plan helps. `start` is the grid's state before any action. */
 export function reason(plan, index, start, element) {
   const { relief, state } = plan.actions[index];
+  if (!state && !start && plan.actions.at(-1).state)
+    return "One of the steps that together restore a power flow.";
   if (!state) return "The grid has no power flow after this step.";
   if (!(index ? plan.actions[index - 1].state : start)) return "Restores a power flow.";
-  if (!relief) return "Relieves no broken limit by itself.";
+  if (!relief) return "Relieves no limit that is broken at this step.";
   const { before, after, unit, per_unit_moved: gain } = relief;
-  const [name, change] = [nameOf(element(relief.element)), `from ${reading(before, unit)} to ${amount(after, unit)}`];
-  if (gain <= 0) return `Keeps ${name} within its limit once the later steps are done.`;
+  const [name, change] = [
+    nameOf(element(relief.element)),
+    `from ${readings(before, after, unit).join(" to ")}`,
+  ];
+  if (gain <= 0) return `Helps ${name} once the later steps are done.`;
   if (unit !== "pu") return `Relieves ${name} ${change}.`;
   return `${after > before ? "Lifts" : "Brings down"} the voltage at ${name} ${change}.`;
 }
