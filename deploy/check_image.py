@@ -53,7 +53,10 @@ class Image:
                 self.environment[name] = string.Template(value).substitute(self.environment)
         elif instruction == "RUN" and "useradd" not in words:
             command = re.sub(r" -[og] gridmend", "", text)
-            subprocess.run(command, shell=True, cwd=self.directory, env=self.environment, check=True)
+            place = {"cwd": self.directory, "env": self.environment}
+            ran = subprocess.run(command, shell=True, capture_output=True, text=True, **place)
+            if ran.returncode:
+                sys.exit(f"{command}\n{ran.stdout}{ran.stderr}")
         elif instruction in ("ENTRYPOINT", "CMD", "HEALTHCHECK"):
             self.commands[instruction] = json.loads(text[text.index("[") :])
         elif instruction not in ("FROM", "COPY", "RUN", "USER", "EXPOSE"):

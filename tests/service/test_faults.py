@@ -212,6 +212,15 @@ def test_a_full_queue_gives_429_and_loses_none_of_the_accepted(cluster):
     assert starts == sorted(starts)
 
 
+def test_too_many_waiting_parts_give_429_too(cluster):
+    cluster.arm("part-n:1", "hold")
+    study_id = cluster.start(**IN_PARTS, max_actions=100)
+    cluster.reached("part-n:1")
+    assert cluster.client.post(f"/v1/networks/{cluster.network_id}/studies", json=REQUEST).status_code == 429
+    cluster.client.delete(f"/v1/studies/{study_id}")
+    assert cluster.client.metric('gridmend_queue_depth{queue="part"}') == 0
+
+
 def test_a_lost_message_is_sent_again_and_a_repeated_one_runs_nothing(cluster):
     cluster.arm("before-lead", "hold")
     repeated_id = cluster.start()

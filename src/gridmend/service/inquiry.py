@@ -15,6 +15,8 @@ from gridmend.solvers.errors import InputError
 LATE = "the deadline came before it was done"
 #: Share of the deadline that solvers leave for storing and gathering their results.
 _RESERVE = 0.02
+#: A study that is still running at this share of its deadline is ended from outside.
+CUT_AT = 1.04
 
 
 class SnapshotUsed(TypedDict):

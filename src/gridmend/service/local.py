@@ -11,15 +11,12 @@ from typing import Any
 
 import orjson
 
-from gridmend.service.inquiry import LATE, Inquiry, describe_failure, encode
+from gridmend.service.inquiry import CUT_AT, LATE, Inquiry, describe_failure, encode
 from gridmend.service.kinds.kind import Job, Result
 from gridmend.service.processes import die_with_parent
 from gridmend.solvers.memory import keep_freed_memory
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.base_case import BaseCase, prepare
-
-#: A part that is still running at this share of the deadline is given up.
-_CUT_AT = 1.04
 
 #: In a process of the pool: what it inherited.
 _inherited: list[tuple[Inquiry, BaseCase]] = []
@@ -50,7 +47,7 @@ def run_locally(
         with suppress(Empty):
             for done in range(len(parts)):
                 progress(done, len(parts))
-                name, value = finished.get(timeout=max(start + _CUT_AT * deadline_s - time.monotonic(), 0))
+                name, value = finished.get(timeout=max(start + CUT_AT * deadline_s - time.monotonic(), 0))
                 parts[name] = value
         progress(len(parts), len(parts))
     return inquiry.stamped(inquiry.gather(lead, parts))

@@ -134,7 +134,7 @@ class Studies:
         raise_if_missing(reply, network_id, state.snapshot_id)
         raise_if_key_reused(reply)
         if reply == b"full":
-            raise QueueFull(f"{self._settings.max_queue} studies are already waiting for a worker")
+            raise QueueFull("too much work is already waiting for a worker")
         if reply == b"accepted":
             self._warden.adopt(study_id, request.deadline_s)
             audit = {name: value for name, value in head.items() if name != "id"}

@@ -5,9 +5,9 @@ local LEAD = ''
 local MOST_TRIES = 3
 local RESEND_AFTER_MS = 1000
 local DELETIONS_A_SWEEP = 200
--- A study that is still active at this share of its deadline is ended from outside.
-local CUT_AT = 1.04
--- With no result at all, it has at least this long: a late answer beats none.
+-- The live parts that may wait, for each study that may.
+local PARTS_A_PLACE = 32
+-- A study with no result at all has at least this long: a late answer beats none.
 local EMPTY_CUT_MS = 1000
 
 local function is_active(id)
@@ -108,7 +108,8 @@ function ops.accept(id, fingerprint, kind, network, snapshot, head, request, cat
   if earlier then return earlier == fingerprint and 'repeated' or 'conflict' end
   if not exists(K.NETWORK .. network) then return 'no network' end
   if snapshot ~= '' and not exists(snapshot_key(network, snapshot)) then return 'no snapshot' end
-  if call('LLEN', queue) >= tonumber(max_queue) then
+  local parts = queue == K.LEAD_QUEUE and call('LLEN', K.PART_QUEUE) or 0
+  if math.max(call('LLEN', queue), parts / PARTS_A_PLACE) >= tonumber(max_queue) then
     if internal ~= '1' then count('refused|' .. kind) end
     return 'full'
   end
@@ -192,12 +193,25 @@ local function retry(id, name, task)
   call('RPUSH', task.queue, task.message)
 end
 
+local queued = {}
+
+-- Reads each queue once, so that a sweep stays linear in the number of tasks.
+local function is_queued(task)
+  if not queued[task.queue] then
+    queued[task.queue] = {}
+    for _, message in ipairs(call('LRANGE', task.queue, 0, -1)) do
+      queued[task.queue][message] = true
+    end
+  end
+  return queued[task.queue][task.message]
+end
+
 -- Queue again each task whose process is gone, or whose message was taken and never claimed.
 local function mend(id)
   each_task(id, function(name, task)
     if task.owner then
       if tonumber(call('ZSCORE', K.PROCESSES, task.owner) or 0) < now then retry(id, name, task) end
-    elseif not call('LPOS', task.queue, task.message) then
+    elseif not is_queued(task) then
       if not task.missing then
         task.missing = now
       elseif now - task.missing >= RESEND_AFTER_MS then
