@@ -6,17 +6,18 @@ that are never reported as violations:
     [ limits | each island's room to give more | its room to give less | the plan's MW sum, up and down ]
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from gridmend.solvers.arrays import Complexes, Floats
+from gridmend.solvers.arrays import Floats
 from gridmend.solvers.corrective.clock import Clock
 from gridmend.solvers.corrective.controls.table import Controls, Setting
 from gridmend.solvers.corrective.objective import Objective
 from gridmend.solvers.corrective.options import StudyOptions
-from gridmend.solvers.powerflow.equations import build_equations
+from gridmend.solvers.powerflow.equations import Equations, build_equations
 from gridmend.solvers.powerflow.limits import FAR_INSIDE, Limits
 from gridmend.solvers.powerflow.sensitivity import Linearisation
 from gridmend.solvers.powerflow.solution import NoPowerFlow, Solution
@@ -68,8 +69,8 @@ class Problem:
     limits: Limits
     objective: Objective
     clock: Clock = field(default_factory=Clock)
-    #: Injections that stand in for part of the lost elements, while a power flow is being restored.
-    support_pu: Complexes | None = None
+    #: Adds what stands in for part of the lost elements, while a power flow is being restored.
+    support: Callable[[Equations], Equations] | None = None
 
     @cached_property
     def origin(self) -> Point:
@@ -98,14 +99,14 @@ class Problem:
 
     def _solve(self, setting: Setting, start: Solution, tolerance_pu: float) -> Point | None:
         self.clock.left()
-        earlier = start.equations
+        earlier = (self.start if self.support else start).equations
         network = self.controls.apply(self.start.network, setting)
         equations = build_equations(network, earlier.circuit.pattern, earlier.rules, earlier)
         islands = equations.circuit.islands
         if islands is not start.islands and not np.array_equal(islands.of_bus, self.start.islands.of_bus):
             return None
-        if self.support_pu is not None:
-            equations = replace(equations, fixed_pu=equations.fixed_pu + self.support_pu)
+        if self.support:
+            equations = self.support(equations)
         try:
             return self.point(setting, solve_newton(equations, start, tolerance_pu))
         except NoPowerFlow:

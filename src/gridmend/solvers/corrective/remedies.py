@@ -22,6 +22,8 @@ class Attempt:
     sized: Sized | None
     #: Of the MILP that chose the set; None if no MILP found one.
     gap: float | None
+    #: What that MILP chose, idle controls included.
+    chosen: frozenset[int] = frozenset()
 
 
 def best_set(
@@ -42,7 +44,7 @@ def best_set(
         sized = size(problem, trial, Sized(model.point, model.tight_cuts(prediction)), frozen=frozen)
         improved = sized is not None and (best.sized is None or merit(sized.point) < merit(best.sized.point))
         if improved:
-            best = Attempt(sized, choice.gap)
+            best = Attempt(sized, choice.gap, choice.controls)
         if sized and sized.point.clears:
             break
         # A set that was chosen to leave least, and does, needs no remedy.

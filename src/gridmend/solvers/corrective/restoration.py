@@ -15,9 +15,12 @@ from gridmend.solvers.corrective.growth import grow, whole_model
 from gridmend.solvers.corrective.problem import Point, Problem
 from gridmend.solvers.corrective.situation import Situation
 from gridmend.solvers.corrective.sizing import Sized, merit, size
+from gridmend.solvers.powerflow.equations import Equations
 from gridmend.solvers.powerflow.limits import VOLTAGE_WEIGHT
 
 _SHORTEST_STEP, _MOST_STEPS = 1 / 32, 40
+#: Of the steadying shunt, for each pu injected: that of a machine of twice that rating behind 0.2 pu.
+_STIFFNESS = 5.0
 _LIFT_PU, _BUSES_LIFTED, _MOST_LIFTS = 0.02, 3, 6
 
 
@@ -29,26 +32,44 @@ def restore(situation: Situation, clock: Clock) -> tuple[Problem, Sized] | None:
     problem = situation.problem(start, clock)
     if solved:
         return problem, Sized(problem.origin)
-    held = _withdraw(problem, start.point.residual * start.islands.live)
-    point = held and problem.evaluate(held.point.setting, held.point)
-    return (problem, Sized(point)) if point else None
+    # Overloads can use up every action on the way, so the second try minds the voltages alone.
+    unrated = replace(problem.limits, per_rating=np.zeros(len(problem.limits.per_rating)))
+    for limits in (problem.limits, unrated):
+        if held := _withdraw(replace(problem, limits=limits)):
+            return problem, Sized(problem.point(held.point.setting, held.point.solution))
+    return None
 
 
-def _withdraw(problem: Problem, support_pu: np.ndarray) -> Sized | None:
-    held, done, step, lifts = Sized(problem.origin), 0.0, 0.25, 0
+def _supported(problem: Problem, share: float) -> Problem:
+    """With this share of the lost injections, and of a shunt at each that steadies its voltage."""
+    start = problem.start
+    injection = share * start.point.residual * start.islands.live
+    stiffness = _STIFFNESS * np.abs(injection)
+
+    def support(equations: Equations) -> Equations:
+        y = equations.circuit.y.copy()
+        y[equations.circuit.pattern.diagonal] -= 1j * stiffness
+        fixed_pu = equations.fixed_pu + injection + 1j * stiffness * start.point.vm**2
+        return replace(equations, circuit=replace(equations.circuit, y=y), fixed_pu=fixed_pu)
+
+    return replace(problem, support=support)
+
+
+def _withdraw(problem: Problem) -> Sized | None:
+    held, left, step, lifts = Sized(problem.origin), 1.0, 0.25, 0
     for _ in range(_MOST_STEPS):
-        if done == 1.0:
-            return held
-        share = min(done + step, 1.0)
-        staged = replace(problem, support_pu=(1 - share) * support_pu)
+        share = max(left - step, 0.0)
+        staged = _supported(problem, share)
         if point := staged.evaluate(held.point.setting, held.point):
-            done, step, held = share, min(2 * step, 0.25), _cured(staged, Sized(point, held.cuts))
+            left, step, held = share, min(2 * step, 0.25), _cured(staged, Sized(point, held.cuts))
+            if not left:
+                return held
         elif step > _SHORTEST_STEP:
             step /= 2
         elif (lifts := lifts + 1) <= _MOST_LIFTS:
             problem = _lifted(problem, held.point)
-            staged = replace(problem, support_pu=(1 - done) * support_pu)
-            held = _cured(staged, Sized(staged.point(held.point.setting, held.point.solution)))
+            staged = _supported(problem, left)
+            held = _cured(staged, Sized(staged.evaluate(held.point.setting, held.point) or held.point))
         else:
             break
     return None

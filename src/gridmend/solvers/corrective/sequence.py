@@ -70,7 +70,7 @@ def safest_order(problem: Problem, model: LinearModel, end: Point, first: Point 
         if len(order) == len(controls):
             break
         expanded.add(frozenset(order))
-        if len(severity) > _MOST_POWER_FLOWS:
+        if len(severity) > (_MOST_POWER_FLOWS if first else 2 * len(controls)):
             queue = []
             expanded.clear()
         so_far = model.constant + effects[:, list(order)].sum(axis=1)

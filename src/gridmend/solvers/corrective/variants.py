@@ -98,7 +98,7 @@ def _grow_by_milp(search: Search, allowed: Bools, whole_curve: bool, last: bool)
 
 def _next_set(model: LinearModel, wanted: Selection, held: Sized) -> Attempt:
     """A set that beats `held`. A new control that gains nothing in AC is ruled out, and another is tried."""
-    for _ in range(2):
+    for _ in range(_TRIES if model.problem.objective.of_state else 2):
         attempt = best_set(model, wanted, 2, renew=False, settle_for_less=not held.point.clears)
         if attempt.sized is None:
             break
@@ -108,7 +108,7 @@ def _next_set(model: LinearModel, wanted: Selection, held: Sized) -> Attempt:
             model.problem.objective.charge[list(attempt.sized.controls - held.controls)].sum(),
         ):
             return attempt
-        if not (added := list(attempt.sized.controls - held.controls)):
+        if not (added := list(attempt.chosen - held.controls)):
             break
         allowed = wanted.allowed.copy()
         allowed[added] = False

@@ -41,20 +41,16 @@ class BaseCase:
         if rules == Rules():
             return self.solution
         if rules not in self._others:
-            try:
-                self._others[rules] = solve_islands(self.network, self.pattern, rules, self.solution).solution
-            except NoPowerFlow:
-                self._others[rules] = None
+            self._others[rules] = solve_islands(self.network, self.pattern, rules, self.solution).solution
         return self._others[rules]
 
 
 def prepare(network: Network, pattern: Pattern | None = None, near: BaseCase | None = None) -> BaseCase:
     """`near` is another state with the same pattern. It lends B′ if the topology is the same too."""
     pattern = pattern or (near.pattern if near else analyse_pattern(network))
-    try:
-        solution = solve_islands(network, pattern, Rules(), None).solution
-    except NoPowerFlow as failure:
-        return BaseCase(network, pattern, None, None, failure.with_traceback(None))
+    solved = solve_islands(network, pattern, Rules(), None)
+    if (solution := solved.solution) is None:
+        return BaseCase(network, pattern, None, None, solved.failure)
     equations = solution.equations
     solution = dataclasses.replace(solution, factors=equations.factorise(solution.point))
     lent = near.decoupled.b_prime if near and near.decoupled and _same_b_prime(near, solution) else None

@@ -86,13 +86,8 @@ def solve_contingency(
         intact.loads.in_service
         & (before.islands if before else find_islands(intact)).live[intact.loads.bus_idx]
     )
-    after, solution, failure = with_outages(intact, outages), None, None
-    collapsed: tuple[NoPowerFlow, ...] = ()
-    try:
-        solved = solve_islands(after, base.pattern, rules, before)
-        solution, collapsed, after = solved.solution, solved.collapsed, solved.solution.network
-    except NoPowerFlow as error:
-        failure = error.with_traceback(None)
+    solved = solve_islands(with_outages(intact, outages), base.pattern, rules, before)
+    after, solution = solved.network, solved.solution
     islands = solution.islands if solution else find_islands(after)
     lost = supplied & ~(after.loads.in_service & islands.live[after.loads.bus_idx])
-    return Aftermath(outages, after, islands, before, lost, solution, failure, collapsed)
+    return Aftermath(outages, after, islands, before, lost, solution, solved.failure, solved.collapsed)

@@ -18,28 +18,32 @@ from gridmend.solvers.powerflow.solve import require_balance, solve_persistently
 
 
 @dataclass(frozen=True, eq=False)
-class IslandedSolution:
-    solution: Solution
-    collapsed: tuple[NoPowerFlow, ...]  # one for each island that went dark
+class Islanded:
+    """It has a `solution`, or the `failure` of the island with most buses."""
+
+    network: Network  # less the units of the islands that went dark
+    collapsed: tuple[NoPowerFlow, ...]  # one for each of those islands
+    solution: Solution | None = None
+    failure: NoPowerFlow | None = None
 
 
-def solve_islands(
-    network: Network, pattern: Pattern, rules: Rules, start: Solution | None
-) -> IslandedSolution:
-    """Raises `NoPowerFlow` only for the island with most buses."""
-    collapsed: list[NoPowerFlow] = []
+def solve_islands(network: Network, pattern: Pattern, rules: Rules, start: Solution | None) -> Islanded:
+    collapsed: tuple[NoPowerFlow, ...] = ()
     while True:
         equations = build_equations(network, pattern, rules, start.equations if start else None)
         try:
             _require_load(equations)
-            return IslandedSolution(require_balance(solve_persistently(equations, start)), tuple(collapsed))
-        except NoPowerFlow as failure:
-            of_bus, units = equations.circuit.islands.of_bus, network.generators
-            if failure.bus_idx is None or of_bus[failure.bus_idx] <= 0:
-                raise
-            tripped = np.flatnonzero(of_bus[units.bus_idx] == of_bus[failure.bus_idx])
-            network = network.replace(generators=units.update(tripped, in_service=False))
-            collapsed.append(failure.with_traceback(None))
+            return Islanded(network, collapsed, require_balance(solve_persistently(equations, start)))
+        except NoPowerFlow as error:
+            failure = error.with_traceback(None)
+        of_bus, units = equations.circuit.islands.of_bus, network.generators
+        if failure.bus_idx is None or of_bus[failure.bus_idx] <= 0:
+            return Islanded(network, collapsed, failure=failure)
+        tripped = np.flatnonzero(of_bus[units.bus_idx] == of_bus[failure.bus_idx])
+        network, collapsed = (
+            network.replace(generators=units.update(tripped, in_service=False)),
+            (*collapsed, failure),
+        )
 
 
 def _require_load(equations: Equations) -> None:
