@@ -29,7 +29,7 @@ def install(extra: str) -> None:
     print(f"Installing into {ENVIRONMENT} ...", file=sys.stderr, flush=True)
     if not (ENVIRONMENT / "bin" / "pip").exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     pinned = ["--only-binary=:all:", "--constraint", "constraints.txt"]
     if subprocess.call([*pip, *pinned, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT):
         sys.exit("The installation failed; pip's message is above.")

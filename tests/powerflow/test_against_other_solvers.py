@@ -12,11 +12,13 @@ from gridmend.solvers.powerflow.solve import resolve, solve, solve_decoupled
 from tests.grids import changed, meshed, with_devices
 from tests.plain import plain_flow
 
-CASES = """case4gs case5 case6ww case9 case9Q case14 case24_ieee_rts case30 case30pwl case39 case57
-case60nordic case89pegase case118 case145 case300 case_ieee30 case_RTS_GMLC case_ACTIVSg200 case_ACTIVSg500
-case1354pegase case1888rte case1951rte case_ACTIVSg2000 case2383wp case2736sp case2737sop case2746wop case2746wp
-case2848rte case2868rte case2869pegase case3012wp case3120sp case3375wp case6468rte case6470rte case6495rte
-case6515rte case8387pegase case9241pegase case_ACTIVSg10k case13659pegase""".split()  # noqa: SIM905
+CASES = """
+case4gs case5 case6ww case9 case9Q case14 case24_ieee_rts case30 case30pwl case39 case57 case60nordic
+case89pegase case118 case145 case300 case_ieee30 case_RTS_GMLC case_ACTIVSg200 case_ACTIVSg500
+case1354pegase case1888rte case1951rte case_ACTIVSg2000 case2383wp case2736sp case2737sop case2746wop
+case2746wp case2848rte case2868rte case2869pegase case3012wp case3120sp case3375wp case6468rte
+case6470rte case6495rte case6515rte case8387pegase case9241pegase case_ACTIVSg10k case13659pegase
+""".split()  # noqa: SIM905
 
 
 def tables(text):

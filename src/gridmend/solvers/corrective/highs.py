@@ -83,7 +83,7 @@ def minimise(
         *(first, columns.astype(np.int32), p.matrix[rows, columns], p.integer.astype(np.int32)),
     )
     mixed = bool(p.integer.any())
-    # The limit on a linear program counts all the time that this solver has ever run.
+    # A linear program is over in moments, and its limit would count the solver's earlier runs too.
     solver.setOptionValue("time_limit", clock.left() if mixed else np.inf)
     if mixed:
         solver.setOptionValue("mip_max_nodes", nodes)

@@ -40,7 +40,7 @@ def restore(situation: Situation, clock: Clock) -> tuple[Problem, Sized] | None:
     return None
 
 
-def _supported(problem: Problem, share: float) -> Problem:
+def supported(problem: Problem, share: float) -> Problem:
     """With this share of the lost injections, and of a shunt at each that steadies its voltage."""
     start = problem.start
     injection = share * start.point.residual * start.islands.live
@@ -59,7 +59,7 @@ def _withdraw(problem: Problem) -> Sized | None:
     held, left, step, lifts = Sized(problem.origin), 1.0, 0.25, 0
     for _ in range(_MOST_STEPS):
         share = max(left - step, 0.0)
-        staged = _supported(problem, share)
+        staged = supported(problem, share)
         if point := staged.evaluate(held.point.setting, held.point):
             left, step, held = share, min(2 * step, 0.25), _cured(staged, Sized(point, held.cuts))
             if not left:
@@ -68,7 +68,7 @@ def _withdraw(problem: Problem) -> Sized | None:
             step /= 2
         elif (lifts := lifts + 1) <= _MOST_LIFTS:
             problem = _lifted(problem, held.point)
-            staged = _supported(problem, left)
+            staged = supported(problem, left)
             held = _cured(staged, Sized(staged.evaluate(held.point.setting, held.point) or held.point))
         else:
             break

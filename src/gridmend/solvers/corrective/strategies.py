@@ -18,6 +18,8 @@ from gridmend.solvers.corrective.sizing import Sized, merit, size
 #: Controls can do more in AC than their sensitivities say, so a search is given up only if the
 #: linear model cannot take even this share off a violation.
 _HOPE = 0.4
+#: By the length of plan sought: short ones are cheap to try, and the ones that operators want most.
+_BEAM_WIDTHS = {1: 8, 2: 4}
 
 
 def prepared_plans(search: Search, plans: Sequence[Plan]) -> None:
@@ -67,7 +69,7 @@ def fewer_actions(search: Search, allowed: Bools) -> None:
     if most < 1 or covering_bound(model, allowed, _HOPE) > most:
         return
     closest: Sized | None = None
-    for sized in grow(model, allowed, most, width=4 if most <= 2 else 2):
+    for sized in grow(model, allowed, most, width=_BEAM_WIDTHS.get(most, 2)):
         if sized.point.clears and search.offer(sized):
             closest = None
             break

@@ -10,17 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
-from gridmend.solvers.arrays import Complexes, Floats, Ints
+from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.corrective.controls.table import Controls, Setting, build_controls
 from gridmend.solvers.corrective.linear import NO_CUTS, Cuts
 from gridmend.solvers.corrective.objective import build_objective
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.corrective.problem import Point, Problem
+from gridmend.solvers.corrective.restoration import supported
 from gridmend.solvers.corrective.situation import Situation
 from gridmend.solvers.powerflow.solution import NoPowerFlow
 
-#: An outage with no power flow is approached in this many stages, as in `corrective.restoration`.
-_STAGES = 8
+#: An outage with no power flow is approached in stages, with these shares of `restoration`'s support.
+_SUPPORT = (0.0, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.5, 0.75, 1.0)
+#: A paired plan whose MW do not sum to zero is none at all, so that counts this many times.
+PAIRING = 1000.0
 
 
 def _keys(controls: Controls) -> Ints:
@@ -41,17 +44,25 @@ class Watch:
     #: How far each control can go in the time that a cure has.
     cure_reach: Floats | None = None
     cuts: Cuts = NO_CUTS
-    #: Injections that would stand in for all that is lost, and how many stages of them still do.
-    support_pu: Complexes | None = None
     stages_left: int = 0
 
     def carried(self, setting: Setting) -> dict[int, float]:
         return {int(self.own[c]): to for c, to in setting.items() if self.own[c] >= 0}
 
     def cure_range(self, setting: Setting, control: int) -> tuple[float, float]:
-        start = self.carried(setting).get(control, self.problem.controls.origin[control])
+        table = self.problem.controls
+        start = self.carried(setting).get(control, table.origin[control])
         reach = np.inf if self.cure_reach is None else self.cure_reach[control]
-        return start - reach, start + reach
+        return max(start - reach, table.low[control]), min(start + reach, table.high[control])
+
+    def head_starts(self, setting: Setting) -> dict[int, float]:
+        """For each control of the cure that time holds back: how far the setting has taken it already."""
+        carried, origin, reach = self.carried(setting), self.problem.controls.origin, self.cure_reach
+        return {
+            c: carried.get(c, origin[c]) - origin[c]
+            for c in self.cure
+            if reach is not None and reach[c] < np.inf
+        }
 
     def at(self, setting: Setting, cure: Setting) -> "Watch | None":
         """None without a power flow."""
@@ -62,10 +73,13 @@ class Watch:
     def deepened(self, setting: Setting) -> "Watch":
         """With as little support as still leaves a power flow."""
         watch = self
-        while watch.stages_left and self.support_pu is not None:
-            left = watch.stages_left - 1
-            staged = replace(watch.problem, support_pu=self.support_pu * (left / _STAGES))
-            if not (deeper := replace(watch, problem=staged, stages_left=left).at(setting, watch.cure)):
+        while left := watch.stages_left:
+            staged = (
+                supported(watch.problem, _SUPPORT[left - 1])
+                if left > 1
+                else replace(watch.problem, support=None)
+            )
+            if not (deeper := replace(watch, problem=staged, stages_left=left - 1).at(setting, watch.cure)):
                 break
             watch = deeper
         return watch
@@ -87,18 +101,16 @@ def watch_outage(
     balance = "distributed" if intact.options.balance == "paired" else intact.options.balance
     options = replace(intact.options, controls=(*intact.options.controls, *cures.controls), balance=balance)
     controls = build_controls(start, options, situation.aftermath.outages)
-    support_pu = None if is_solved else start.point.residual * start.islands.live
     objective = build_objective(options, controls, True)
-    problem = Problem(options, start, controls, intact.limits, objective, intact.clock, support_pu)
+    problem = Problem(options, start, controls, intact.limits, objective, intact.clock)
     row_of = dict(zip(_keys(controls).tolist(), range(len(controls)), strict=True))
     watch = Watch(
-        problem,
+        problem if is_solved else supported(problem, 1.0),
         problem.origin,
         np.array([row_of.get(key, -1) for key in _keys(intact.controls).tolist()], np.int64),
         weight,
         cure_reach=controls.per_second * cures.time_limit_s if cures.time_limit_s else None,
-        support_pu=support_pu,
-        stages_left=0 if is_solved else _STAGES,
+        stages_left=0 if is_solved else len(_SUPPORT) - 1,
     ).at(setting, {})
     return watch and watch.deepened(setting)
 
@@ -116,7 +128,9 @@ class Joint:
 
     @cached_property
     def violation(self) -> float:
-        return sum(watch.weight * watch.point.violation for watch in self.watches)
+        intact = self.watches[0]
+        unpaired = max(np.max(intact.point.excess[-2:] - self.problem.tolerance[-2:]), 0.0) * PAIRING
+        return intact.weight * unpaired + sum(watch.weight * watch.point.violation for watch in self.watches)
 
     @property
     def clears(self) -> bool:
