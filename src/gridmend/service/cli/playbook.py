@@ -15,6 +15,7 @@ PlaybookFile = Annotated[
 ]
 
 
+@flags.with_limits_and_prices
 def playbook(
     context: typer.Context,
     file: flags.NetworkFile,
@@ -34,14 +35,7 @@ def playbook(
     processes: flags.Processes = None,
     balance: flags.Balance = None,
     deadline_s: flags.DeadlineS = None,
-    max_shed_fraction: flags.MaxShedFraction = None,
-    time_limit_s: flags.TimeLimitS = None,
-    flow_limit: flags.FlowLimit = None,
-    flow_margin: flags.FlowMargin = None,
-    voltage_margin_pu: flags.VoltageMarginPu = None,
-    only_new_violations: flags.OnlyNewViolations = False,
-    action_cost: flags.ActionCost = None,
-    value_of_lost_load: flags.ValueOfLostLoad = None,
+    **limits_and_prices: Any,
 ) -> None:
     """Screen, and prepare plans for the insecure contingencies, with no server.
 

@@ -17,6 +17,7 @@ _OUTCOMES = {
 }
 
 
+@flags.with_limits_and_prices
 def prevent(
     context: typer.Context,
     file: flags.NetworkFile,
@@ -38,14 +39,7 @@ def prevent(
     export_file: flags.ExportFile = None,
     balance: flags.Balance = None,
     deadline_s: flags.DeadlineS = None,
-    max_shed_fraction: flags.MaxShedFraction = None,
-    time_limit_s: flags.TimeLimitS = None,
-    flow_limit: flags.FlowLimit = None,
-    flow_margin: flags.FlowMargin = None,
-    voltage_margin_pu: flags.VoltageMarginPu = None,
-    only_new_violations: flags.OnlyNewViolations = False,
-    action_cost: flags.ActionCost = None,
-    value_of_lost_load: flags.ValueOfLostLoad = None,
+    **limits_and_prices: Any,
 ) -> None:
     """Find few actions that make the listed outages secure or curable, with no server.
 

@@ -7,12 +7,12 @@ within a trust region, with a power flow of every state at each step.
 import numpy as np
 
 from gridmend.solvers.corrective.controls.table import Setting, split
-from gridmend.solvers.screening.preventive.program import propose
+from gridmend.solvers.screening.preventive.program import Choice, Proposal, propose
 from gridmend.solvers.screening.preventive.watch import Joint
 
-_MOST_STEPS, _MOST_CHOICES = 10, 6
+_MOST_STEPS, _MOST_CHOICES = 10, 10
 #: The trust regions in which controls are chosen, in units of their scales: the next if one fails.
-_RADII = (np.inf, 1.0, 0.3)
+_RADII = (np.inf, np.inf, 1.0, 0.3)
 _LEAST_GAIN = 0.01
 #: A step may add this much violation on its way, as curvature will make it do.
 _DETOUR = 0.1
@@ -22,6 +22,8 @@ _FINER = (1.0, 0.1, 0.01)
 def _sized(joint: Joint) -> Joint:
     best, radius = joint, np.inf
     for _ in range(_MOST_STEPS):
+        if joint.violation == 0 and any(watch.stages_left for watch in joint.watches):
+            break  # Cost can wait until the outages are faced in full.
         if not (proposal := propose(joint, radius)) or proposal.length < 1e-5:
             break
         if proposal.violation > (1 - _LEAST_GAIN) * joint.violation > 0:
@@ -30,8 +32,10 @@ def _sized(joint: Joint) -> Joint:
         if after is None or after.violation > max(joint.violation, _DETOUR):
             radius = 0.3 * proposal.length
             continue
-        if after.violation > 0.5 * joint.violation:
+        if after.violation > joint.violation > 0:
             radius = 0.5 * proposal.length
+        elif joint.violation == 0:
+            radius = 0.7 * proposal.length
         is_settled = after.violation == best.violation == 0 and not after.is_better(best, _LEAST_GAIN)
         joint, best = after, after if after.is_better(best) else best
         if is_settled:
@@ -43,29 +47,31 @@ def _deepened(joint: Joint) -> Joint:
     return Joint(joint.setting, [watch.deepened(joint.setting) for watch in joint.watches])
 
 
-def _stages_left(joint: Joint) -> int:
-    return sum(watch.stages_left for watch in joint.watches)
-
-
 def improve(joint: Joint, most: int) -> Joint:
     """Choose anew for as long as that pays."""
-    failures = 0
-    for _ in range(_MOST_CHOICES + _stages_left(joint) // len(joint.watches)):
-        if failures == len(_RADII) or not (proposal := propose(joint, _RADII[failures], most)):
+    failed: list[frozenset[int]] = []
+    for _ in range(_MOST_CHOICES):
+        if len(failed) == len(_RADII):
             break
-        is_same = proposal.setting.keys() == joint.setting.keys()
-        if is_same and proposal.violation >= (1 - _LEAST_GAIN) * joint.violation:
+        keeps = len(failed) % 2 == 1 and len(joint.setting) < most
+        proposal = propose(joint, _RADII[len(failed)], Choice(most, tuple(failed), keeps))
+        if proposal is None or not _promises(joint, proposal):
             break
-        trial = proposal.tried()
+        trial = proposal.tried() or proposal.tried_in_part(0.4) or proposal.tried_in_part(0.1)
         if trial and (sized := _sized(trial)).is_better(joint, _LEAST_GAIN):
             joint = _deepened(sized)
         elif joint.violation == 0:
             break
         else:
-            # What the failed choice broke is in the models the next time.
-            failures += 1
+            failed.append(frozenset(proposal.setting))
             joint = proposal.near
     return _pruned(joint)
+
+
+def _promises(joint: Joint, proposal: Proposal) -> bool:
+    if joint.violation == 0:
+        return proposal.setting.keys() != joint.setting.keys()
+    return proposal.violation < (1 - _LEAST_GAIN) * joint.violation
 
 
 def _pruned(joint: Joint) -> Joint:

@@ -15,15 +15,25 @@ import numpy as np
 from gridmend.solvers.arrays import Floats
 from gridmend.solvers.corrective.controls.table import Setting
 from gridmend.solvers.corrective.highs import Program, minimise
+from gridmend.solvers.corrective.linear import Prediction
 from gridmend.solvers.corrective.moves import PERCENT
 from gridmend.solvers.screening.preventive.segments import EVERY_STATE, Segments, Stack
-from gridmend.solvers.screening.preventive.watch import Joint
+from gridmend.solvers.screening.preventive.watch import Joint, Watch
 
 #: For each per cent of excess, in units of the dearest sizeable move.
 _PRICE_OF_EXCESS = 100.0
 #: Keeps a cure from moving where that does not help.
 _CURE_FRICTION = 1e-3
-_MOST_ROUNDS, _NODES = 5, 150
+_MOST_ROUNDS, _MOST_CHOICES, _NODES = 5, 3, 100
+
+
+@dataclass(frozen=True)
+class Choice:
+    most: int
+    #: Sets of controls that did not keep their promise in AC.
+    failed: tuple[frozenset[int], ...] = ()
+    #: Only add to the setting's own.
+    keeps: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,26 +51,74 @@ class Proposal:
     def tried(self) -> Joint | None:
         return self.near.at(self.setting, self.cures)
 
+    def tried_in_part(self, share: float) -> Joint | None:
+        """This share of the way there, with the cures as they are. Steps are taken whole."""
+        table, setting = self.near.problem.controls, {}
+        for c, to in self.setting.items():
+            now = self.near.setting.get(c, table.neutral[c])
+            setting[c] = to if table.step[c] else float(now + share * (to - now))
+        return self.near.at(setting)
 
-def propose(joint: Joint, radius: float, most: int | None = None) -> Proposal | None:
-    """With `most`, choose that many controls at most; else keep the setting's own."""
-    stack = Stack(joint, most is not None)
-    preventive = stack.preventive(radius)
+
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    """One segment for each control that acts, its value, and the weighted excess that is left."""
+
+    chosen: Segments
+    values: Floats
+    excess: float
+
+
+def _predicted(stack: Stack, chosen: Segments, values: Floats) -> tuple[list[Prediction], bool]:
+    """Each state's prediction, and whether any model has gained rows from it."""
+    predictions = [stack.predict(k, chosen, values) for k in range(len(stack.models))]
+    return predictions, sum(model.learn(p) for model, p in zip(stack.models, predictions, strict=True)) > 0
+
+
+def _sized(stack: Stack, segments: Segments) -> _Answer | None:
+    """With all of these controls. Rows are added until none is missing."""
     for _ in range(_MOST_ROUNDS):
-        segments = stack.with_cures(preventive if most is None else stack.shortlist(preventive), radius)
-        if not len(segments) or (solved := _solve(stack, segments, most)) is None:
-            return None
-        chosen, values = solved
-        predictions = [
-            model.predict(*stack.moves(k, chosen, values)[1:]) for k, model in enumerate(stack.models)
-        ]
-        # A list, so that every model learns.
-        if not any([model.learn(p) for model, p in zip(stack.models, predictions, strict=True)]):  # noqa: C419
+        answer = _solve(stack, segments, None)
+        if not (answer and _predicted(stack, answer.chosen, answer.values)[1]):
             break
+    return answer
+
+
+def _chosen(stack: Stack, preventive: Segments, radius: float, wanted: Choice) -> _Answer | None:
+    """Linear programs find the rows that a choice breaks. Only if those matter is it made again."""
+    best = None
+    for _ in range(_MOST_CHOICES):
+        choice = _solve(stack, stack.with_cures(stack.shortlist(preventive), radius), wanted)
+        if choice is None or not _predicted(stack, choice.chosen, choice.values)[1]:
+            return choice or best
+        own = np.isin(preventive.control, choice.chosen.control[choice.chosen.owner == EVERY_STATE])
+        sized = _sized(stack, stack.with_cures(preventive[own], radius)) or choice
+        best = sized if best is None or sized.excess < best.excess else best
+        if best.excess <= 1.05 * choice.excess + 1e-4:
+            break
+    return best
+
+
+def propose(joint: Joint, radius: float, choice: Choice | None = None) -> Proposal | None:
+    """With a `choice`, choose the controls anew; else keep the setting's own."""
+    stack = Stack(joint, choice is not None)
+    preventive = stack.preventive(radius)
+    if choice is None:
+        answer = _sized(stack, stack.with_cures(preventive, radius))
+    else:
+        answer = _chosen(stack, preventive, radius, choice)
+    if answer is None:
+        return None
+    chosen, values = answer.chosen, answer.values
+    predictions = _predicted(stack, chosen, values)[0]
 
     def of(owner: int) -> Setting:
         rows = chosen.owner == owner
         return dict(zip(chosen.control[rows].tolist(), values[rows].tolist(), strict=True))
+
+    def cure_of(k: int, watch: Watch) -> Setting:
+        was, now = watch.head_starts(joint.setting), watch.head_starts(of(EVERY_STATE))
+        return {c: to + now.get(c, 0.0) - was.get(c, 0.0) for c, to in of(k).items()}
 
     states = list(zip(joint.watches, stack.models, predictions, strict=True))
     scale = [
@@ -70,14 +128,16 @@ def propose(joint: Joint, radius: float, most: int | None = None) -> Proposal | 
     return Proposal(
         Joint(joint.setting, [replace(watch, cuts=model.tight_cuts(p)) for watch, model, p in states]),
         of(EVERY_STATE),
-        [of(k) for k in range(len(states))],
+        [cure_of(k, watch) for k, watch in enumerate(joint.watches)],
         sum(watch.weight * p.violation for watch, _, p in states),
         float((np.abs(values - chosen.start) / scale).max(initial=0.0)),
     )
 
 
-def _solve(stack: Stack, segments: Segments, most: int | None) -> tuple[Segments, Floats] | None:
-    """One segment for each control that acts, and its value. The variables: shares, statuses, slacks."""
+def _solve(stack: Stack, segments: Segments, choice: Choice | None) -> _Answer | None:
+    """The variables are the shares, the statuses and then the slacks."""
+    if not len(segments):
+        return None
     problem, count = stack.joint.problem, len(segments)
     (first, added), (at_rest, _, weight) = stack.effects(segments), stack.rows()
     is_shared, way = segments.owner == EVERY_STATE, segments.end - segments.start
@@ -86,7 +146,9 @@ def _solve(stack: Stack, segments: Segments, most: int | None) -> tuple[Segments
     per_unit = 1 / np.maximum(units, 1)
     pairs, group = np.unique(np.c_[segments.owner, segments.control], axis=0, return_inverse=True)
     members = 1.0 * (group.ravel() == np.arange(len(pairs))[:, None])
-    is_kept = (pairs[:, 0] != EVERY_STATE) | (most is None)
+    is_kept = pairs[:, 0] != EVERY_STATE
+    if choice is None or choice.keeps:
+        is_kept |= np.isin(pairs[:, 1], list(stack.joint.setting)) | (choice is None)
 
     def rows(shares: Floats | None, statuses: Floats, slacks: Floats | None = None) -> Floats:
         shares = np.zeros_like(statuses) if shares is None else shares
@@ -101,7 +163,7 @@ def _solve(stack: Stack, segments: Segments, most: int | None) -> tuple[Segments
         (rows(None, members), np.ones(len(pairs))),
         (rows(None, -members[is_kept]), -np.ones(is_kept.sum())),
     ]
-    if most is not None:
+    if choice:
         # No segment takes more off a row than its excess, which tightens the relaxation a great deal.
         violated = np.flatnonzero(excess > 0)
         relief = np.maximum(-np.minimum(first, first + added)[violated], 0) * PERCENT
@@ -110,11 +172,14 @@ def _solve(stack: Stack, segments: Segments, most: int | None) -> tuple[Segments
         )
         rivals = problem.controls.rivals(np.unique(segments.control[is_shared]))
         sets = np.array([is_shared, *(is_shared & np.isin(segments.control, each) for each in rivals)], float)
-        blocks.append((rows(None, sets), np.r_[most, np.ones(len(rivals))]))
+        blocks.append((rows(None, sets), np.r_[choice.most, np.ones(len(rivals))]))
+        for failed in choice.failed:
+            signs = is_shared * np.where(np.isin(segments.control, list(failed)), 1.0, -1.0)
+            blocks.append((rows(None, signs[None]), np.array([len(failed) - 1.0])))
 
     status_cost, share_cost = _costs(stack, segments)
     # Without a choice to make, a status is whole only where the two ways differ in their effects.
-    is_whole = is_shared & ((most is not None) | _is_lopsided(stack, segments))
+    is_whole = is_shared & ((choice is not None) | _is_lopsided(stack, segments))
     program = Program(
         cost=np.concatenate([share_cost * per_unit, status_cost, _PRICE_OF_EXCESS * weight]),
         matrix=np.vstack([matrix for matrix, _ in blocks]),
@@ -125,14 +190,14 @@ def _solve(stack: Stack, segments: Segments, most: int | None) -> tuple[Segments
     )
     incumbent = np.flatnonzero(is_shared & ~np.isin(segments.control, list(stack.joint.setting)))
     start = (count + incumbent, np.zeros(len(incumbent))) if len(incumbent) else None
-    x = minimise(program, problem.clock, _NODES, 0.01, start).x
+    x = minimise(program, problem.clock, _NODES, 0.02, start).x
     if x is None:
         return None
     moved, leader = members @ (x[:count] * per_unit * way), members.argmax(axis=1)
     values, step = segments.start[leader] + moved, segments.step[leader]
     values = np.where(step > 0, np.rint(values / np.maximum(step, 1e-12)) * step, values)
     acts = members @ x[count : 2 * count] > 0.5
-    return segments[leader[acts]], values[acts]
+    return _Answer(segments[leader[acts]], values[acts], weight @ x[2 * count :] / PERCENT)
 
 
 def _is_lopsided(stack: Stack, segments: Segments) -> np.ndarray:
@@ -156,4 +221,5 @@ def _costs(stack: Stack, segments: Segments) -> tuple[Floats, Floats]:
     at_start, further = np.zeros(len(segments)), np.full(len(segments), _CURE_FRICTION)
     at_start[shared] = price(segments.start) + np.maximum(objective.charge[controls] / worth, 1e-6)
     further[shared] = price(segments.end) - price(segments.start)
-    return at_start, further
+    # Until the limits are kept, a step is as short as will do: one that also saves cost would overshoot.
+    return at_start, np.abs(further) if stack.joint.violation else further

@@ -13,9 +13,9 @@ import numpy as np
 
 from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.corrective.controls.table import Setting, split
-from gridmend.solvers.corrective.linear import LinearModel
+from gridmend.solvers.corrective.linear import LinearModel, Prediction
 from gridmend.solvers.corrective.scan import usable_tolerance
-from gridmend.solvers.screening.preventive.watch import Joint
+from gridmend.solvers.screening.preventive.watch import PAIRING, Joint
 
 #: In `Segments.owner`: the segment is a preventive control's, and acts in every state.
 EVERY_STATE = -1
@@ -93,19 +93,30 @@ class Stack:
         return segments
 
     def moves(self, k: int, segments: Segments, values: Floats) -> tuple[Ints, Ints, Floats]:
-        """The segments that act in state `k`, their columns in its model, and their moves there."""
-        watch, model = self.joint.watches[k], self.models[k]
-        own = np.where(segments.owner == k, segments.control, -1)
-        shared = np.flatnonzero(segments.owner == EVERY_STATE)
-        carried = watch.own[segments.control[shared]]
-        own[shared] = np.where(np.isin(carried, list(watch.cure)), -1, carried) if watch.cure else carried
+        """The segments that act in state `k`, their columns in its model, and their moves there.
+
+        A cure overrides a preventive action on the same control. But if time holds the cure back, it
+        starts where that action ends, and their moves add up.
+        """
+        watch, model, is_shared = self.joint.watches[k], self.models[k], segments.owner == EVERY_STATE
+        own, head_starts = (
+            np.where(segments.owner == k, segments.control, -1),
+            watch.head_starts(self.joint.setting),
+        )
+        own[is_shared] = watch.own[segments.control[is_shared]]
+        for control in watch.cure.keys() - head_starts.keys():
+            own[is_shared & (own == control)] = -1
         acting = np.flatnonzero(own >= 0)
         columns = np.searchsorted(model.controls, own[acting])
-        return (
-            acting,
-            columns,
-            np.clip(values[acting] - model.anchor[columns], model.low[columns], model.high[columns]),
-        )
+        moves = np.clip(values[acting] - model.anchor[columns], model.low[columns], model.high[columns])
+        for control, head_start in head_starts.items():
+            moves[((own == control) & ~is_shared)[acting]] -= head_start
+        return acting, columns, moves
+
+    def predict(self, k: int, segments: Segments, values: Floats) -> Prediction:
+        _, columns, moves = self.moves(k, segments, values)
+        distinct, place = np.unique(columns, return_inverse=True)
+        return self.models[k].predict(distinct, np.bincount(place, moves, len(distinct)).astype(float))
 
     def effects(self, segments: Segments) -> tuple[Floats, Floats]:
         """(rows, segments): the effect at each one's start, and what is added to it by its end."""
@@ -126,7 +137,10 @@ class Stack:
         for watch, model in zip(self.joint.watches, self.models, strict=True):
             excess = model.excess
             aim = np.where(excess <= usable_tolerance(model), np.maximum(excess, 0), 0)
-            found.append([model.constant - aim, excess - aim, np.full(len(excess), watch.weight)])
+            is_pairing = model.cuts.limit >= len(watch.point.excess) - 2
+            found.append(
+                [model.constant - aim, excess - aim, watch.weight * np.where(is_pairing, PAIRING, 1.0)]
+            )
         at_rest, now, weight = np.concatenate(found, axis=1)
         return at_rest, now, weight
 

@@ -1,0 +1,238 @@
+"""Time N-1 screening against pandapower and pypowsybl, and measure the playbook and preventive actions.
+
+python -m benchmarks.screening peers         # every branch outage of case1354_pegase; about 3 minutes
+python -m benchmarks.screening agreement     # against the full power flow of each outage
+python -m benchmarks.screening playbook
+python -m benchmarks.screening preventive
+
+Times are processor seconds of one process, so that a busy machine favours no tool.
+"""
+
+import argparse
+import logging
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from benchmarks.scenarios import draw_outages, secure_network
+from gridmend.solvers.corrective.options import StudyOptions
+from gridmend.solvers.corrective.result import Plan
+from gridmend.solvers.corrective.study import run_study, warm_up
+from gridmend.solvers.formats.contingencies import Contingency
+from gridmend.solvers.formats.matlab_script import read_script
+from gridmend.solvers.formats.write import write_network
+from gridmend.solvers.memory import keep_freed_memory
+from gridmend.solvers.network.model import Network
+from gridmend.solvers.powerflow.base_case import BaseCase, prepare
+from gridmend.solvers.screening.listing import listed
+from gridmend.solvers.screening.options import WITHOUT_SHEDDING, PreventiveOptions, ScreeningOptions
+from gridmend.solvers.screening.preparation import prepare_plans
+from gridmend.solvers.screening.preventive.run import find_preventive_actions
+from gridmend.solvers.screening.run import screen, sweep_of
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.process_time()
+    value = work()
+    return time.process_time() - start, value
+
+
+def heading(*columns: str) -> None:
+    print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def as_case(network: Network) -> dict[str, Any]:
+    fields = read_script(write_network(network, "matpower").decode()).fields
+    return {name: np.array(fields[name]) for name in ("bus", "gen", "branch")} | {
+        "version": "2",
+        "baseMVA": network.base_mva,
+    }
+
+
+def by_pandapower(network: Network, **settings: Any) -> tuple[float, int]:
+    """Seconds, and the outages that did not converge. Its first run, which compiles, is not timed."""
+    import pandapower
+    from pandapower.contingency import run_contingency
+    from pandapower.converter.pypower import from_ppc
+
+    net, failures = from_ppc(as_case(network)), []
+    logging.getLogger("pandapower.contingency.contingency").addFilter(lambda record: failures.append(record))
+    cases = {table: {"index": net[table].index.to_numpy()} for table in ("line", "trafo", "impedance")}
+    assert sum(len(case["index"]) for case in cases.values()) == len(network.branches)
+    cases = {table: case for table, case in cases.items() if len(case["index"])}
+    pandapower.runpp(net, **settings)
+    seconds, _ = timed(lambda: run_contingency(net, cases, pf_options=settings, pf_options_nminus1=settings))
+    return seconds, len(failures)
+
+
+def by_pypowsybl(network: Network, alike: bool) -> tuple[float, int]:
+    """`alike` is with reactive limits and a slack distributed by Pmax."""
+    import pypowsybl
+
+    with tempfile.TemporaryDirectory() as folder:
+        scipy.io.savemat(path := Path(folder) / "case.mat", {"mpc": as_case(network)})
+        grid = pypowsybl.network.load(path, {"matpower.import.ignore-base-voltage": "false"})
+    parameters = pypowsybl.loadflow.Parameters(
+        use_reactive_limits=alike,
+        distributed_slack=alike,
+        balance_type=pypowsybl.loadflow.BalanceType.PROPORTIONAL_TO_GENERATION_P_MAX,
+        voltage_init_mode=pypowsybl.loadflow.VoltageInitMode.PREVIOUS_VALUES,
+    )
+    analysis, branches = pypowsybl.security.create_analysis(), grid.get_branches().index.tolist()
+    assert len(branches) == len(network.branches)
+    analysis.add_single_element_contingencies(branches)
+    seconds, result = timed(lambda: analysis.run_ac(grid, parameters))
+    assert result.pre_contingency_result.status.name == "CONVERGED"
+    statuses = [each.status.name for each in result.post_contingency_results.values()]
+    return seconds, sum(status not in ("CONVERGED", "NO_IMPACT") for status in statuses)
+
+
+def peers(networks: list[str]) -> None:
+    warnings.simplefilter("ignore")
+    for name in networks or ["case1354_pegase"]:
+        network, options = secure_network(name), ScreeningOptions(elements=("branches",))
+        runs = [timed(lambda n=network, o=options: screen(prepare(n), o)) for _ in range(3)]
+        own_s, counts = median(seconds for seconds, _ in runs), runs[0][1]["counts"]
+        print(f"{name}: {counts['total']} branch outages")
+        heading("Tool", "Seconds", "Times Gridmend's", "No power flow")
+        row("Gridmend", f"{own_s:.2f}", 1, counts["no_solution"])
+        for tool, run, settings in (
+            ("pandapower, its defaults", by_pandapower, {}),
+            ("pandapower, reactive limits", by_pandapower, {"enforce_q_lims": True}),
+            ("pypowsybl, neither", by_pypowsybl, {"alike": False}),
+            ("pypowsybl, reactive limits and distributed slack", by_pypowsybl, {"alike": True}),
+        ):
+            seconds, failures = run(network, **settings)
+            row(tool, f"{seconds:.1f}", f"{seconds / own_s:.0f}", failures)
+
+
+def agreement(networks: list[str]) -> None:
+    heading(
+        *("Network", "Outages", "Screening, s", "Full power flows, s", "Left to those"),
+        *("Violations", "Missed", "False", "Largest difference"),
+    )
+    for name in networks or ["case118_ieee", "case300_ieee", "case1354_pegase", "case2869_pegase"]:
+        base = prepare(secure_network(name))
+        own_s = timed(lambda base=base: screen(base, ScreeningOptions()))[0]
+        sweep, full = sweep_of(base, StudyOptions()), sweep_of(base, StudyOptions())
+        full_s, found, missed, false, largest = 0.0, 0, 0, 0, 0.0
+        for each in listed(base.network, ScreeningOptions()):
+            fast, (seconds, slow) = (
+                sweep.impact(each.outages),
+                timed(lambda e=each, f=full: f.impact_in_full(e.outages)),
+            )
+            full_s, found = full_s + seconds, found + len(slow.broken)
+            missed += len(np.setdiff1d(slow.broken, fast.broken)) + (bool(fast.flows) > bool(slow.flows))
+            false += len(np.setdiff1d(fast.broken, slow.broken))
+            if fast.flows and slow.flows:
+                largest = max(largest, np.abs(fast.excess - slow.excess).max())
+        times = f"{own_s:.2f}", f"{full_s:.2f}"
+        row(name, full.solved_in_full, *times, sweep.solved_in_full, found, missed, false, f"{largest:.0e}")
+
+
+def drifted(base: BaseCase, seed: int) -> BaseCase:
+    """A later snapshot: each load has moved by 1 % or so."""
+    loads = base.network.loads
+    scale = np.random.default_rng(seed).normal(1, 0.01, len(loads))
+    return prepare(
+        base.network.replace(loads=loads.replace(p_mw=loads.p_mw * scale, q_mvar=loads.q_mvar * scale)),
+        near=base,
+    )
+
+
+def first_plan(base: BaseCase, outages: tuple[str, ...], prepared: list[Plan]) -> tuple[float, Plan] | None:
+    published, start = [], time.process_time()
+
+    def publish(result: Any) -> None:
+        published.append((1e3 * (time.process_time() - start), result["plans"][0]))
+
+    run_study(base, StudyOptions(outages, deadline_s=60), 60, publish, prepared)
+    return published[0] if published else None
+
+
+def playbook(networks: list[str]) -> None:
+    heading(
+        *("Network", "Outages", "From the playbook", "Median first plan, ms", "Slowest, ms"),
+        *("Mean actions", "Plans that shed"),
+    )
+    for name in networks or ["case118_ieee", "case1354_pegase", "case2869_pegase"]:
+        base, pairs = prepare(secure_network(name)), []
+        warm_up(base)
+        for seed, outages in enumerate(draw_outages(base, 20)):
+            entry = prepare_plans(
+                base, StudyOptions(deadline_s=60), {"name": "", "outages": list(outages)}, 60
+            )
+            later = drifted(base, seed)
+            warm_up(later)
+            if all(pair := [first_plan(later, outages, plans) for plans in ([], entry["plans"])]):
+                pairs.append(pair)
+        cells = []
+        for side in zip(*pairs, strict=True):
+            ms, plans = zip(*side, strict=True)
+            actions, shedding = (
+                np.mean([len(p["actions"]) for p in plans]),
+                sum(p["shed_mw"] > 0 for p in plans),
+            )
+            cells.append([f"{median(ms):.1f}", f"{max(ms):.0f}", f"{actions:.1f}", shedding])
+        hits = sum(plan["found_by"] == "playbook" for plan in plans)
+        row(
+            name,
+            len(pairs),
+            hits,
+            *(f"{without} → {with_it}" for without, with_it in zip(*cells, strict=True)),
+        )
+
+
+def preventive(networks: list[str]) -> None:
+    heading("Network", "M", "Lists cleared", "Outages resolved", "Mean actions", "Median, s", "Slowest, s")
+    study = StudyOptions(controls=WITHOUT_SHEDDING)
+    for name in networks or ["case118_ieee", "case1354_pegase"]:
+        base = prepare(secure_network(name))
+        drawn = [Contingency("", outages) for outages in draw_outages(base, 32)]
+        lists = [ScreeningOptions(tuple(drawn[k::8]), study=study) for k in range(8)]
+        for most in (0, 1):
+            runs = [
+                timed(lambda b=base, o=o, m=most: find_preventive_actions(b, PreventiveOptions(o, m), 600))
+                for o in lists
+            ]
+            seconds, results = zip(*runs, strict=True)
+            left = sum(
+                c["status"] in ("insecure", "no_solution") for r in results for c in r["contingencies"]
+            )
+            cleared = sum(r["outcome"] in ("cleared", "secure") for r in results)
+            actions = np.mean([len(r["plan"]["actions"]) if r["plan"] else 0 for r in results])
+            resolved = f"{len(drawn) - left} of {len(drawn)}"
+            row(
+                name,
+                most,
+                f"{cleared} of 8",
+                resolved,
+                f"{actions:.1f}",
+                f"{median(seconds):.1f}",
+                f"{max(seconds):.1f}",
+            )
+
+
+def main() -> None:
+    measures = {measure.__name__: measure for measure in (peers, agreement, playbook, preventive)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("measure", choices=measures)
+    parser.add_argument("networks", nargs="*")
+    given = parser.parse_args()
+    keep_freed_memory()
+    measures[given.measure](given.networks)
+
+
+if __name__ == "__main__":
+    main()
