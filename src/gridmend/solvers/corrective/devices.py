@@ -62,5 +62,7 @@ def _records(table: Table) -> list[dict[str, Any]]:
 
 
 def _columns(table: type[Table], records: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    defaults = {name: [] if spec.ragged else spec.default for name, spec in table.columns().items()}
+    defaults: dict[str, Any] = {
+        name: [] if spec.ragged else spec.default for name, spec in table.columns().items()
+    }
     return {name: [record.get(name, default) for record in records] for name, default in defaults.items()}

@@ -84,7 +84,7 @@ def _worth_adding(model: LinearModel, columns: Ints, prices: np.ndarray) -> Ints
     gain = np.maximum(-(slope + objective.price_up) * model.high, -(slope - objective.price_down) * model.low)
     gain[columns] = 0
     gain[_balancing_controls(model)] = 0
-    gain[[c for c in np.flatnonzero(gain > 0) if table.kind(c).name == "switching"]] = 0
+    gain[[c for c in np.flatnonzero(gain > 0).tolist() if table.kind(c).name == "switching"]] = 0
     best = np.argsort(-gain, kind="stable")[:_JOINING]
     return best[gain[best] > 1e-6 * worth]
 

@@ -164,4 +164,4 @@ def _point(
         "value": best["objective"],
         "mip_gap": mip_gap,
         "plan": shown,
-    }  # type: ignore[typeddict-item]
+    }

@@ -15,40 +15,12 @@ import numpy as np
 
 from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.corrective.controls.table import Setting, split
+from gridmend.solvers.corrective.cuts import NO_CUTS, Cuts, tangents
 from gridmend.solvers.corrective.problem import PAIRING_WEIGHT, ROOM_WEIGHT, USABLE_TOLERANCE, Point, Problem
 from gridmend.solvers.linalg.kernel import InComplexes, InFloats3, InInts, OutFloats2, kernel
 from gridmend.solvers.powerflow.limits import VOLTAGE_WEIGHT
 
 _ROWS_AT_ONCE, _MOST_ROWS = 16, 160
-_SAME_DIRECTION = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Cuts:
-    """Which rows a model has. They hold at any point, so one model can lend them to the next."""
-
-    limit: Ints
-    side: Ints
-    direction: Complexes
-
-    def __len__(self) -> int:
-        return len(self.limit)
-
-    def __getitem__(self, rows: np.ndarray) -> "Cuts":
-        return Cuts(self.limit[rows], self.side[rows], self.direction[rows])
-
-    def __add__(self, other: "Cuts") -> "Cuts":
-        return Cuts(*(np.concatenate([mine, vars(other)[name]]) for name, mine in vars(self).items()))
-
-    def without(self, other: "Cuts") -> "Cuts":
-        if not len(other):
-            return self
-        same = (self.limit[:, None] == other.limit) & (self.side[:, None] == other.side)
-        close = np.abs(self.direction[:, None] - other.direction) < _SAME_DIRECTION
-        return self[~(same & close).any(axis=1)]
-
-
-NO_CUTS = Cuts(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, complex))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +46,7 @@ class LinearModel:
         worst = violated[np.argsort(-point.excess[violated], kind="stable")[:_ROWS_AT_ONCE]]
         if problem.options.balance == "paired":
             worst = np.union1d(worst, len(point.excess) - np.array([2, 1]))
-        own = self._tangents(worst, point.solution.flow_pu, point.solution.point.vm)
+        own = tangents(self.problem.limits, worst, point.solution.flow_pu, point.solution.point.vm)
         self._add_rows(own + cuts.without(own))
         self.gradient = self._gradient()
         self._curvature: dict[int, float] = {}
@@ -177,13 +149,15 @@ class LinearModel:
             return False
         worst = np.argsort(-missed, kind="stable")[: min(_ROWS_AT_ONCE, (missed >= 1e-4).sum())]
         vm = self.point.solution.point.vm + prediction.change.imag
-        new = self._tangents(over[worst], prediction.flow_pu, vm).without(self.cuts)
+        new = tangents(self.problem.limits, over[worst], prediction.flow_pu, vm).without(self.cuts)
         self._add_rows(new)
         return len(new) > 0
 
     def watch(self, limit: Ints, point: Point) -> None:
         """Add rows for these limits, with tangents where another point has their flows."""
-        new = self._tangents(limit[:_ROWS_AT_ONCE], point.solution.flow_pu, point.solution.point.vm)
+        new = tangents(
+            self.problem.limits, limit[:_ROWS_AT_ONCE], point.solution.flow_pu, point.solution.point.vm
+        )
         self._add_rows(new.without(self.cuts))
 
     def setting(self, prediction: Prediction) -> Setting:
@@ -205,18 +179,6 @@ class LinearModel:
         rows = np.argsort(-excess, kind="stable")[: min(3 * _ROWS_AT_ONCE, (excess > -0.005).sum())]
         return self.cuts[np.sort(rows)]
 
-    def _tangents(self, limit: Ints, flow_pu: Complexes, vm: Floats) -> Cuts:
-        limits, side, direction = (
-            self.problem.limits,
-            np.zeros(len(limit), np.int64),
-            np.ones(len(limit), complex),
-        )
-        rows = np.flatnonzero(limit < len(flow_pu))
-        side[rows] = limits.end_loading(limit[rows], flow_pu, vm).argmax(axis=1)
-        flow = flow_pu[limit[rows], side[rows]]
-        direction[rows] = np.exp(1j * np.angle(flow.real if limits.on_mw else flow))
-        return Cuts(limit, side, direction)
-
     def _add_rows(self, cuts: Cuts) -> None:
         if not len(cuts):
             return
@@ -227,20 +189,20 @@ class LinearModel:
 
         if len(rows := np.flatnonzero(limit < branches)):
             ends = 2 * limit[rows] + cuts.side[rows]
-            own, far, by = self.at.flow_derivatives(ends)
+            own, far, derivatives = self.at.flow_derivatives(ends)
             per_volt = limits.on_current[limit[rows]] / solution.point.vm[own]
             along = (
                 cuts.direction[rows].conj() * limits.per_rating[limit[rows]] * np.where(per_volt, per_volt, 1)
             )
-            loading, by = (solution.flow_pu.ravel()[ends] * along).real, (by * along[:, None]).real
+            loading, by = (solution.flow_pu.ravel()[ends] * along).real, (derivatives * along[:, None]).real
             seeds[own, 0, rows], seeds[own, 1, rows] = by[:, 0], by[:, 1] - loading * per_volt
             seeds[far, 0, rows] += by[:, 2]
             seeds[far, 1, rows] += by[:, 3]
             excess[rows] = loading - 1 - limits.allowance[limit[rows]]
             if len(self._inside):
-                row, entry = np.nonzero(ends[:, None] == self._end[self._inside])
+                hit, entry = np.nonzero(ends[:, None] == self._end[self._inside])
                 entry = self._inside[entry]
-                matrix[rows[row], self._column[entry]] = -(self._injection[entry] * along[row]).real
+                matrix[rows[hit], self._column[entry]] = -(self._injection[entry] * along[hit]).real
         if len(rows := np.flatnonzero((limit >= branches) & (limit < len(limits)))):
             is_minimum, bus = np.divmod(limit[rows] - branches, buses)
             seeds[bus, 1, rows] = VOLTAGE_WEIGHT * (1 - 2 * is_minimum)

@@ -90,7 +90,7 @@ def best_moves(
         if not model.learn(prediction):
             break
     if optimum.prices is None:
-        prices = 1.0 * (prediction.excess[model.cuts.limit[: len(block.upper)]] > 0)
+        prices = (prediction.excess[model.cuts.limit[: len(block.upper)]] > 0).astype(float)
     else:
         prices = optimum.prices / PRICE_BEYOND
     return Proposal(prediction, value_of(model, columns, moves), prices)

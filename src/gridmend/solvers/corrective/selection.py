@@ -160,7 +160,7 @@ def solve_milp(model: LinearModel, wanted: Selection, columns: Ints, nodes: int 
 def _set_rules(model: LinearModel, wanted: Selection, columns: Ints) -> list[tuple[Floats, float]]:
     """Rows on the statuses alone, each as  row·s ≤ most."""
     table, options = model.problem.controls, model.problem.options
-    rules = [(np.ones(len(columns)), float(wanted.most))]
+    rules: list[tuple[np.ndarray, float]] = [(np.ones(len(columns)), float(wanted.most))]
     if options.time_limit_s is not None:
         rules.append((table.time_s[columns], options.time_limit_s))
     rules += [(-1.0 * ~np.isin(columns, list(failed)), -1.0) for failed in wanted.failed]

@@ -34,7 +34,7 @@ def safest_order(problem: Problem, model: LinearModel, end: Point, first: Point 
     effects = model.matrix[:, controls] * (values - problem.controls.neutral[controls])
     everything = frozenset(range(len(controls)))
     severity: dict[frozenset[int], float | None] = {
-        frozenset(): first and first.severity,
+        frozenset(): first.severity if first else None,
         everything: end.severity,
     }
     points: dict[frozenset[int], Point | None] = {everything: end}
@@ -47,7 +47,7 @@ def safest_order(problem: Problem, model: LinearModel, end: Point, first: Point 
         done = frozenset(order)
         if done not in severity:
             point = solve(done)
-            severity[done] = point and point.severity
+            severity[done] = point.severity if point else None
             if len(points) <= len(controls):  # Each holds a whole solution: keep the first path only.
                 points[done] = point
         after, before, at_first = severity[done], severity[frozenset(order[:-1])], severity[frozenset()]

@@ -11,7 +11,8 @@ import numpy as np
 
 from gridmend.solvers.arrays import Floats
 from gridmend.solvers.corrective.controls.table import Setting, split
-from gridmend.solvers.corrective.linear import NO_CUTS, Cuts, LinearModel
+from gridmend.solvers.corrective.cuts import NO_CUTS, Cuts
+from gridmend.solvers.corrective.linear import LinearModel
 from gridmend.solvers.corrective.moves import Proposal, best_moves, value_of
 from gridmend.solvers.corrective.problem import Point, Problem
 

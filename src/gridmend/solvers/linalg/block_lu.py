@@ -188,7 +188,7 @@ def _sparse_inverse(
     n, last = len(start) - 1, len(updates)
     for k in range(n - 1, -1, -1):
         first, end = np.int64(start[k]), np.int64(start[k + 1])
-        last -= (end - first) * (end - first - 1) // 2
+        last -= int((end - first) * (end - first - 1) // 2)
         t = last
         for p in range(first, end):
             lower, upper, own = _get(values, n + 2 * p), _get(values, n + 2 * p + 1), _get(z, below[p])

@@ -14,7 +14,7 @@ from gridmend.solvers.network import steps
 
 if TYPE_CHECKING:
     from gridmend.solvers.arrays import Bools, Floats, Ints
-    from gridmend.solvers.corrective.options import StudyOptions
+    from gridmend.solvers.corrective.options import ControlName, StudyOptions
     from gridmend.solvers.network.model import Network, ShuntBanks, TapChangers
     from gridmend.solvers.powerflow.sensitivity import Linearisation
     from gridmend.solvers.powerflow.solution import Solution
@@ -52,7 +52,8 @@ class Stepped(Kind):
 
 
 class Tap(Stepped):
-    name, table = "tap", "branches"
+    name: ControlName = "tap"
+    table = "branches"
 
     def devices(self, network: Network) -> TapChangers:
         return network.tap_changers

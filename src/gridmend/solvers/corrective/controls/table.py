@@ -192,8 +192,12 @@ def _apply_catalogue(kind: Kind, rows: dict[str, np.ndarray], ids: list[str], op
     def stated(field: str, default: Floats | float) -> Floats:
         values = np.full(len(ids), default, float)
         for entry in entries:
-            if (value := _field(entry, field, kind)) is not None:
-                values[slice(None) if entry.element is None else position.get(entry.element, [])] = value
+            if (value := _field(entry, field, kind)) is None:
+                continue
+            if entry.element is None:
+                values[:] = value
+            elif entry.element in position:
+                values[position[entry.element]] = value
         return values
 
     if kind.name == "dc_setpoint":
