@@ -205,8 +205,11 @@ def _totals(index: Ints, values: Complexes, size: int) -> Complexes:
 
 
 def _angle_limited(problem: Problem, every_angle: bool) -> Ints:
-    """The series current I bounds the angle: |V_to|·|sin(θ_from − θ_to − shift)| ≤ |z|·I, and so on
-    beyond 90° by |V_to| ≤ |z|·I. The current at the to end, with its shunt's, bounds I."""
+    """The branches whose angle limits need a row.
+
+    The rating and the to end's shunt bound the series current I. If |z|·I < |V_to|, then
+    |sin(θ_from − θ_to − shift)| ≤ |z|·I/|V_to|, which may be tighter than the limit.
+    """
     b, buses = problem.limits.branches, problem.limits.buses
     limited = problem.islands.branch_on & (np.isfinite(b.angle_min_deg) | np.isfinite(b.angle_max_deg))
     if every_angle:

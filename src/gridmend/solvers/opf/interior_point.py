@@ -36,10 +36,10 @@ def solve_nlp(nlp: Nlp, start: Floats, progress: Progress, patient: bool = False
         hopeless = restoring > _MAX_RESTORATION_ITERATIONS or np.abs(y).max() > _DIVERGED_MULTIPLIER
         return progress.out_of_time() or bool(hopeless and not patient)
 
-    solver = uno_solver()
+    solver = _uno_solver()
     solver.set_notify_acceptable_iterate_callback(record)
     solver.set_termination_callback(stop)
-    result = solver.optimize(uno_model(nlp, start))
+    result = solver.optimize(_uno_model(nlp, start))
     x = np.array(result.primal_solution)[: len(start)]
     multipliers = np.array(result.constraint_dual_solution)[: len(nlp.row_low)]
     if len(x) < len(start) or not np.isfinite(x).all() or not np.isfinite(multipliers).all():
@@ -48,7 +48,7 @@ def solve_nlp(nlp: Nlp, start: Floats, progress: Progress, patient: bool = False
     return Attempt(x, multipliers, stationary, "the solver found no optimum")
 
 
-def uno_solver() -> unopy.UnoSolver:
+def _uno_solver() -> unopy.UnoSolver:
     solver = unopy.UnoSolver()
     solver.set_preset("ipopt")
     solver.set_option("logger", "SILENT")
@@ -58,7 +58,7 @@ def uno_solver() -> unopy.UnoSolver:
     return solver
 
 
-def uno_model(nlp: Nlp, start: Floats) -> unopy.Model:
+def _uno_model(nlp: Nlp, start: Floats) -> unopy.Model:
     model = unopy.Model(unopy.PROBLEM_NONLINEAR, len(start), nlp.low, nlp.high, unopy.ZERO_BASED_INDEXING)
     model.set_objective(unopy.MINIMIZE, nlp.objective, into_last(nlp.gradient))
     rows, columns = nlp.jacobianstructure()
