@@ -4,11 +4,13 @@ python -m benchmarks.dashboard [--network case9241_pegase] [--picture docs/image
 """
 
 import argparse
+import io
 import tempfile
 import time
 from datetime import UTC, datetime
 from statistics import median, quantiles
 
+from PIL import Image
 from playwright.sync_api import Browser, Page
 
 from benchmarks.scenarios import draw_outages, secure_network
@@ -27,10 +29,10 @@ _STEP = """async (key) => {
 }"""
 #: The time between frames while each gets one turn of the wheel.
 _ZOOM = """async () => {
-  const svg = document.querySelector(".drawing > svg"), box = svg.getBoundingClientRect(), times = [];
+  const pane = document.querySelector(".drawing .window"), box = pane.getBoundingClientRect(), times = [];
   const place = { clientX: box.x + box.width / 2, clientY: box.y + box.height / 2, ctrlKey: true };
   for (let k = 0; k <= 120; k++) {
-    svg.dispatchEvent(new WheelEvent("wheel", { ...place, deltaY: k < 60 ? -1.5 : 1.5 }));
+    pane.dispatchEvent(new WheelEvent("wheel", { ...place, deltaY: k < 60 ? -1.5 : 1.5 }));
     times.push(await new Promise(requestAnimationFrame));
   }
   return times.slice(1).map((time, k) => time - times[k]);
@@ -40,8 +42,10 @@ _ZOOM = """async () => {
 def report(page: Page, area: str, since: float, least_buses: int) -> None:
     page.locator(".drawing .bus").nth(least_buses - 1).wait_for(state="attached")
     drawn_s = time.perf_counter() - since
+    page.wait_for_timeout(500)
     steps = [page.evaluate(_STEP, key) for key in ["ArrowRight", "ArrowLeft"] * 10]
     frames = page.evaluate(_ZOOM)
+    page.wait_for_timeout(500)
     buses, branches = (page.locator(f".drawing .{shape}").count() for shape in ("bus", "branch"))
     print(
         f"| {area} | {buses}, {branches} | {drawn_s:.2f} s | {median(steps):.0f} ms"
@@ -74,7 +78,8 @@ def take_picture(server: Server, browser: Browser, path: str) -> None:
     page.goto(server.url)
     page.locator(".drawing .label.step", has_text="unit").first.wait_for()
     page.wait_for_timeout(1000)
-    page.screenshot(path=path)
+    with Image.open(io.BytesIO(page.screenshot())) as picture:
+        picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(path, optimize=True)
 
 
 def main() -> None:

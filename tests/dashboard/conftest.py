@@ -49,7 +49,7 @@ def visit(browser, service):
     """Opens the dashboard. A script error, a breach of its policy or a foreign request fails the test."""
     faults = []
 
-    def open_page(shown=None, key=WRITE_KEY, url=None, **options):
+    def open_page(shown=None, key=WRITE_KEY, url=None, clock=None, **options):
         url = url or service.url
         options = {"viewport": {"width": 1366, "height": 768}} | options
         page = stack.enter_context(browser.new_context(**options)).new_page()
@@ -57,6 +57,8 @@ def visit(browser, service):
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))
         page.on("request", lambda r: r.url.removeprefix("blob:").startswith(url) or faults.append(r.url))
+        if clock:
+            page.clock.install(time=clock)
         if key:
             page.add_init_script(f"sessionStorage.setItem('gridmend.key', '{key}')")
         page.goto(f"{url}/#/" + (f"studies/{shown['id']}" if isinstance(shown, dict) else shown or ""))

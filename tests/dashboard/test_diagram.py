@@ -118,3 +118,11 @@ def test_a_search_puts_what_was_meant_first(ieee118, text, first):
 def test_words_that_fit_nothing_find_nothing(ieee118):
     assert ElementSearch(ieee118.network).find("65 nowhere", 5) == []
     assert describe_ids(ieee118.network, ["gen-999", ""]) == []
+
+
+def test_a_three_winding_transformer_is_described_as_one_by_its_outer_buses():
+    leg = {"part_of": "T", "is_transformer": True, "name": "Main"}
+    network = grid([(bus, 3, 0.1, 0, leg) for bus in range(3)], [(0, 0, 100)])
+    [whole] = describe_ids(network, ["T"])
+    assert (whole["id"], whole["name"], whole["type"]) == ("T", "Main", "transformer")
+    assert [bus["id"] for bus in whole["buses"]] == ["B0", "B1", "B2"]

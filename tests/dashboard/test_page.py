@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from gridmend.solvers.formats.write import write_network
 from tests.dashboard.browser import READ_KEY, named_corridor
-from tests.grids import grid
+from tests.grids import grid, meshed, with_devices
 from tests.service.processes import Server
 
 
@@ -165,11 +165,26 @@ def test_a_collapse_is_named_and_its_plan_restores_a_power_flow(visit, client):
     expect(page.locator(".drawing .branch.unknown")).to_have_count(1)
 
 
+def test_stepped_devices_and_switching_are_put_in_words(visit, client):
+    moves = [("tap", "L3", 2), ("shunt", "S0", 3), ("dc_setpoint", "DC0", 20), ("switching", "L9", 0)]
+    actions = [dict(zip(("kind", "element", "to"), move, strict=True)) for move in moves]
+    network_id = client.upload(write_network(with_devices(meshed(1)), "json"))
+    page = visit(client.study(network_id, "checks", actions=actions))
+    expect(page.locator(".steps .instruction")).to_have_text(
+        [
+            "Step the tap of transformer B3–B4 from position 0 to 2",
+            "Step shunt S0 from position 2 to 3",
+            "Raise the transfer on DC link B1–B5 from 10 to 20 MW",
+            re.compile(r"Open line B\d–B\d"),
+        ]
+    )
+    expect(page.locator(".drawing .label.step")).to_have_count(4)
+
+
 def test_stale_data_is_told_by_the_servers_clock(visit, client, corridor_id):
-    client.snapshot(corridor_id, timestamp=(datetime.now(UTC) - timedelta(hours=3)).isoformat())
-    page = visit(client.study(corridor_id, outages=["L0"], max_actions=1))
-    page.clock.set_system_time(datetime.now(UTC) - timedelta(hours=3))
-    page.reload()
+    earlier = datetime.now(UTC) - timedelta(hours=3)
+    client.snapshot(corridor_id, timestamp=earlier.isoformat())
+    page = visit(client.study(corridor_id, outages=["L0"], max_actions=1), clock=earlier)
     expect(page.locator(".banner.warning")).to_contain_text(re.compile(r"Stale data.*3\sh ago"))
     expect(page.locator(".order")).to_contain_text("STALE DATA")
     fresh = client.snapshot(corridor_id, timestamp=datetime.now(UTC).isoformat())
@@ -244,9 +259,7 @@ def test_missing_workers_and_a_lost_server_are_unmistakable(visit, tmp_path):
 
 
 def test_a_connection_that_only_falls_silent_counts_as_lost_until_it_is_back(visit, study):
-    page = visit(study)
-    page.clock.install()
-    page.reload()
+    page = visit(study, clock=datetime.now(UTC))
     expect(page.locator(".drawing")).to_be_visible()
     page.route("**/v1/context", lambda route: route.abort())
     page.clock.fast_forward(13_000)

@@ -68,9 +68,15 @@ def describe(network: Network, table: str, row: int) -> Element:
 
 def describe_ids(network: Network, ids: Iterable[str]) -> list[Element]:
     """Leaves out those that the network does not have."""
-    finder = Finder(network)
-    found = (outage for element in ids for outage in finder.by_id(element) if outage.id == element)
-    return [describe(network, outage.table, outage.row) for outage in found]
+    finder, found = Finder(network), list[Element]()
+    for element in ids:
+        parts = [describe(network, outage.table, outage.row) for outage in finder.by_id(element)]
+        if len(parts) > 1 and parts[0]["id"] != element:
+            # A three-winding transformer or a tie line: its ends are the buses that no two parts share.
+            buses = [bus for part in parts for bus in part["buses"]]
+            parts[0]["buses"] = [bus for bus in buses if buses.count(bus) == 1]
+        found += [{**part, "id": element} for part in parts[:1]]
+    return found
 
 
 def _words(text: str) -> list[str]:

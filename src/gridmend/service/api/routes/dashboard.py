@@ -59,16 +59,20 @@ async def get_context(request: Request, service: ServiceDep) -> Response:
 
 
 @cache
-def _files() -> dict[str, Path]:
-    """Only what is listed here is served, so no path can lead out of the folder."""
-    return {p.relative_to(_FOLDER).as_posix(): p for p in _FOLDER.rglob("*") if p.suffix in _MEDIA_TYPES}
+def _files() -> dict[str, tuple[bytes, str]]:
+    """Each file's content and media type. Only these are served, so no path can lead out of the folder."""
+    return {
+        path.relative_to(_FOLDER).as_posix(): (path.read_bytes(), _MEDIA_TYPES[path.suffix])
+        for path in _FOLDER.rglob("*")
+        if path.suffix in _MEDIA_TYPES
+    }
 
 
 @router.get("/dashboard/{name:path}", include_in_schema=False)
-def get_dashboard_file(request: Request, name: str) -> Response:
-    if not (path := _files().get(name)):
+async def get_dashboard_file(request: Request, name: str) -> Response:
+    if name not in _files():
         raise NotFound("file", name)
-    content = path.read_bytes()
+    content, media_type = _files()[name]
     version = hashlib.blake2b(content, digest_size=10).hexdigest()
     headers = {
         "ETag": f'"{version}"',
@@ -78,9 +82,9 @@ def get_dashboard_file(request: Request, name: str) -> Response:
     }
     if version in known_versions(request):
         return Response(None, 304, headers)
-    return Response(content, 200, headers, _MEDIA_TYPES[path.suffix])
+    return Response(content, 200, headers, media_type)
 
 
 @router.get("/", include_in_schema=False)
-def get_dashboard(request: Request) -> Response:
-    return get_dashboard_file(request, "index.html")
+async def get_dashboard(request: Request) -> Response:
+    return await get_dashboard_file(request, "index.html")

@@ -6,7 +6,7 @@ import { html, useEffect, useMemo, useRef, useState } from "../vendor/preact.js"
 import { hasCoordinates, layOut } from "./layout.js";
 import { buildScene } from "./scene.js";
 
-const SETTLE_MS = 120;
+const SETTLE_MS = 160;
 const PAN_PIXELS = 60;
 const DRAWN_FOR_FONT_PX = 14;
 
@@ -15,22 +15,26 @@ export function Drawing({ diagram, frame, allValues, element, summary }) {
   // The drawing grows with the page's text.
   const growth = parseFloat(getComputedStyle(document.documentElement).fontSize) / DRAWN_FOR_FONT_PX;
   const view = { width: size.width / growth, height: size.height / growth };
-  const { svg, moved, scale, controls } = usePanAndZoom();
-  const places = useMemo(() => new Map(), [diagram.size]);
+  const { pane, moved, scale, controls } = usePanAndZoom();
+  const kept = useMemo(() => new Map(), [diagram.size]);
+  const places = useMemo(() => layOut(diagram, kept), [diagram]);
   const names = JSON.stringify(
     [...diagram.outages, ...diagram.actions.map((each) => each.element)].map(element),
   );
   const shapes = useMemo(() => {
     if (!view.width) return null;
-    layOut(diagram, places);
     const isMap = hasCoordinates(diagram);
     return shapesOf(buildScene({ diagram, places, isMap, frame, view, zoom: scale, allValues, element }));
   }, [diagram, frame, size, scale, allValues, names]);
+  // Whole pixels keep the text sharp.
+  const [x, y] = [moved.x, moved.y].map(Math.round);
   useEffect(controls.reset, [diagram.size]);
   return html`<div class="drawing" ref=${box}>
-    <svg ref=${svg} role="img" aria-label=${summary} tabindex="0" onKeyDown=${controls.press}>
-      <g transform="translate(${moved.x} ${moved.y}) scale(${(growth * moved.k) / scale})">${shapes}</g>
-    </svg>
+    <div class="window" ref=${pane} role="img" aria-label=${summary} tabindex="0" onKeyDown=${controls.press}>
+      <svg style=${{ transform: `translate(${x}px, ${y}px) scale(${moved.k / scale})` }}>
+        <g transform="scale(${growth})">${shapes}</g>
+      </svg>
+    </div>
     <span class="zoom">
       <${IconButton} icon="plus" label="Zoom in" onClick=${() => controls.zoomBy(1.5)} />
       <${IconButton} icon="minus" label="Zoom out" onClick=${() => controls.zoomBy(1 / 1.5)} />
@@ -39,27 +43,27 @@ export function Drawing({ diagram, frame, allValues, element, summary }) {
   </div>`;
 }
 
-/** `moved` follows the hand at once. `scale` follows when it rests, and only then are labels placed anew. */
+/** `moved` follows the hand, and only shifts the painted picture. `scale` follows when the hand rests. */
 function usePanAndZoom() {
-  const svg = useRef();
+  const pane = useRef();
   const [moved, setMoved] = useState(zoomIdentity);
   const [scale, setScale] = useState(1);
   const behaviour = useMemo(() => {
     // The wheel scrolls the page, unless the diagram was clicked or Ctrl is held.
     const wanted = (event) =>
-      event.type === "wheel" ? event.ctrlKey || document.activeElement === svg.current : !event.button;
+      event.type === "wheel" ? event.ctrlKey || document.activeElement === pane.current : !event.button;
     return zoom()
       .scaleExtent([0.7, 40])
       .duration(0)
       .filter(wanted)
       .on("zoom", (event) => setMoved(event.transform));
   }, []);
-  useEffect(() => void select(svg.current).call(behaviour), []);
+  useEffect(() => void select(pane.current).call(behaviour), []);
   useEffect(() => {
     const timer = setTimeout(() => setScale(moved.k), SETTLE_MS);
     return () => clearTimeout(timer);
   }, [moved.k]);
-  const apply = (change, ...values) => void select(svg.current).call(change, ...values);
+  const apply = (change, ...values) => void select(pane.current).call(change, ...values);
   const controls = {
     reset: () => apply(behaviour.transform, zoomIdentity),
     zoomBy: (factor) => apply(behaviour.scaleBy, factor),
@@ -71,7 +75,7 @@ function usePanAndZoom() {
       apply(behaviour.translateBy, ...way.map((sign) => (sign * PAN_PIXELS) / moved.k));
     },
   };
-  return { svg, moved, scale, controls };
+  return { pane, moved, scale, controls };
 }
 
 const LAYERS = ["out", "unknown", "normal", "near", "violated"];
@@ -101,7 +105,8 @@ function branchShape({ branch, style, path, at, angle, length, flow, title, weig
     data-id=${branch.id}>
     <title>${title}</title>
     <path class="reach" d=${path} />
-    <path class="wire" d=${path} stroke-width=${style === "violated" ? weight : weight * detail} />
+    <path class="wire" d=${path} stroke-width=${style === "normal" ? weight * detail : weight} />
+    ${style === "near" && html`<path class="core" d=${path} />`}
     ${
       Math.abs(flow) >= 1 &&
       length > 36 &&

@@ -1,7 +1,7 @@
 // Place labels, the most important first, where they cover no other label and as few lines as can be.
 
 const CELL = 4;
-const cellOf = (x, y) => Math.floor(x / CELL) * 1e6 + Math.floor(y / CELL);
+const cellOf = (x, y) => ((x / CELL) << 15) + ((y / CELL) | 0);
 const within = (centre, size, room) => Math.max(size / 2 + 2, Math.min(centre, room - size / 2 - 2));
 
 function cellsOf({ x, y, width, height }) {

@@ -12,7 +12,10 @@ const CLEARANCE = 0.4 * UNIT;
 const EPOCHS = 20;
 const LAST_STEP = 0.1;
 /** Small diagrams are laid out several times, and the one with fewest clashes is kept. */
-const PAIRS_TO_SPEND = 12_000;
+const MOST_TRIES = 30;
+const PAIRS_TO_SPEND = 14_000;
+
+const apart = (a, b) => Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);
 
 export const hasCoordinates = ({ buses }) => {
   const placed = buses.filter((bus) => bus.x !== null && bus.y !== null);
@@ -21,26 +24,40 @@ export const hasCoordinates = ({ buses }) => {
   );
 };
 
-/** Adds to `places`, a map from a bus's id to `{x, y}`. What is there already does not move. */
-export function layOut(diagram, places) {
+/** A map from each bus's id to `{x, y}`. Laid-out buses are added to `kept`, and never move again. */
+export function layOut(diagram, kept) {
   const { buses } = diagram;
-  if (buses.every((bus) => places.has(bus.id))) return;
+  const isMap = hasCoordinates(diagram);
+  const places = isMap ? new Map() : kept;
+  if (buses.every((bus) => places.has(bus.id))) return places;
   const edges = edgesOf(diagram);
-  const fixed = hasCoordinates(diagram) ? project(buses, edges) : buses.map((bus) => places.get(bus.id));
-  const pairs = distances(buses.length, edges).filter(
-    ({ source, target }) => !fixed[source] || !fixed[target],
-  );
-  const tries = Math.max(1, Math.min(24, Math.floor(PAIRS_TO_SPEND / Math.max(pairs.length, 1))));
-  const layouts = Array.from({ length: tries }, (_, seed) => descend(fixed, pairs, seed + 1));
-  const scores = layouts.map((nodes) => (tries > 1 ? clashes(nodes, edges) : 0));
-  const nodes = layouts[scores.indexOf(Math.min(...scores))];
+  const fixed = isMap ? project(buses, edges) : buses.map((bus) => places.get(bus.id));
+  const nodes = untangled(fixed, edges);
   if (!fixed.some(Boolean)) turnLengthwise(nodes);
-  if (hasCoordinates(diagram)) separate(nodes, [], []);
+  if (isMap) separate(nodes, [], []);
   else separate(nodes, fixed, edges);
   buses.forEach((bus, k) => places.set(bus.id, { x: nodes[k].x, y: nodes[k].y }));
+  return places;
 }
 
-/** `[bus, bus, length]`. Gaps and trouble need room for labels, and dense meshes for their lines. */
+/** Each try after the first varies the branches' lengths, so as to reach another minimum. */
+function untangled(fixed, edges) {
+  // The same grid must always give the same picture.
+  let state = 7919;
+  const random = () => (state = (state * 48271) % 2147483647) / 2147483647;
+  const tries = Math.min(MOST_TRIES, Math.ceil(PAIRS_TO_SPEND / (fixed.length ** 2 / 2)));
+  const isFree = ({ source, target }) => !fixed[source] || !fixed[target];
+  let best = { score: Infinity };
+  for (let k = 0; k < tries && best.score > 0; k++) {
+    const varied = edges.map(([a, b, length]) => [a, b, length * (k ? 0.75 + 0.6 * random() : 1)]);
+    const nodes = descend(fixed, distances(fixed.length, varied).filter(isFree), random);
+    const score = tries > 1 ? clashes(nodes, edges) : 0;
+    if (score < best.score) best = { nodes, score };
+  }
+  return best.nodes;
+}
+
+/** `[bus, bus, length, weight of a clash]`. Gaps and trouble need room for labels, and dense meshes for their lines. */
 function edgesOf({ buses, branches, gaps, outages }) {
   const row = new Map(buses.map((bus, k) => [bus.id, k]));
   const links = [...branches, ...gaps].map((link) => [row.get(link.from_bus), row.get(link.to_bus), link]);
@@ -50,7 +67,7 @@ function edgesOf({ buses, branches, gaps, outages }) {
   return links.map(([a, b, link]) => {
     const isLabelled = !link.id || [link, buses[a], buses[b]].some(isViolated) || outages.includes(link.id);
     const crowd = Math.min(neighbours[a].size, neighbours[b].size);
-    return [a, b, Math.max(isLabelled ? 1.6 : 1, crowd / 2.8)];
+    return [a, b, Math.max(isLabelled ? 1.6 : 1, crowd / 2.8), isLabelled ? 3 : 1];
   });
 }
 
@@ -60,9 +77,8 @@ function project(buses, edges) {
   const areDegrees = placed.every(({ x, y }) => Math.abs(x) <= 180 && Math.abs(y) <= 85);
   const narrow = areDegrees ? Math.cos((placed[0].y * Math.PI) / 180) : 1;
   const points = buses.map((bus) => placed.includes(bus) && { x: bus.x * narrow, y: -bus.y });
-  const apart = (a, b) => (a && b ? Math.hypot(a.x - b.x, a.y - b.y) : 0);
   const lengths = edges
-    .map(([a, b]) => apart(points[a], points[b]))
+    .map(([a, b]) => points[a] && points[b] && apart(points[a], points[b]))
     .filter(Boolean)
     .sort((a, b) => a - b);
   const scale = UNIT / (lengths[lengths.length >> 1] ?? 1);
@@ -90,10 +106,7 @@ function distances(count, edges) {
   );
 }
 
-function descend(fixed, pairs, seed) {
-  // The same grid must always give the same picture.
-  let state = seed * 7919;
-  const random = () => (state = (state * 48271) % 2147483647) / 2147483647;
+function descend(fixed, pairs, random) {
   const nodes = fixed.map((at) => (at ? { fx: at.x, fy: at.y } : { x: UNIT * random(), y: UNIT * random() }));
   const links = pairs.map((pair) => ({ ...pair, order: random() })).sort((a, b) => a.order - b.order);
   const force = forceLink(links).distance((link) => UNIT * link.length);
@@ -111,14 +124,15 @@ function descend(fixed, pairs, seed) {
 /** Branches that cross, and branches that graze a bus of which they are no part. */
 function clashes(nodes, edges) {
   const side = (a, b, c) => (b.x - a.x) * (c.y - a.y) - (b.y - a.y) * (c.x - a.x);
-  const lines = edges.map(([a, b]) => [nodes[a], nodes[b]]);
+  const lines = edges.map(([a, b, , weight]) => [nodes[a], nodes[b], weight]);
   const cross = ([a, b], [c, d]) => side(a, b, c) * side(a, b, d) < 0 && side(c, d, a) * side(c, d, b) < 0;
-  const apart = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
   const grazes = ([a, b], c) => c !== a && c !== b && apart(a, c) + apart(c, b) < apart(a, b) + 0.05 * UNIT;
-  const countAt = (line, k) =>
-    lines.slice(0, k).filter((other) => cross(line, other)).length +
-    nodes.filter((c) => grazes(line, c)).length;
-  return lines.reduce((sum, line, k) => sum + countAt(line, k), 0);
+  let sum = 0;
+  for (const [k, line] of lines.entries()) {
+    for (const other of lines.slice(0, k)) if (cross(line, other)) sum += line[2] * other[2];
+    for (const node of nodes) if (grazes(line, node)) sum += line[2];
+  }
+  return sum;
 }
 
 /** Turn the principal axis level, as screens are wider than high. */
@@ -126,11 +140,8 @@ function turnLengthwise(nodes) {
   const mean = (value) => nodes.reduce((sum, node) => sum + value(node), 0) / nodes.length;
   const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
   const skew = mean(({ x, y }) => 2 * (x - cx) * (y - cy));
-  const angle =
-    Math.atan2(
-      skew,
-      mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2),
-    ) / 2;
+  const spread = mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2);
+  const angle = Math.atan2(skew, spread) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const node of nodes) [node.x, node.y] = [node.x * cos + node.y * sin, node.y * cos - node.x * sin];
 }

@@ -56,7 +56,9 @@ export function DiagramPanel({ diagram, isCurrent, error, frame, actions, elemen
     <footer>
       ${Object.entries(LEGEND).map(
         ([style, text]) => html`<span class="key">
-          <svg class="branch ${style}" aria-hidden="true"><path class="wire" d="M0 6h22" /></svg>${text}
+          <svg class="branch ${style}" aria-hidden="true">
+            <path class="wire" d="M0 6h22" />${style === "near" && html`<path class="core" d="M0 6h22" />`}
+          </svg>${text}
         </span>`,
       )}
       <label>

@@ -10,6 +10,7 @@ export const NEAR_LIMIT_PCT = 90;
 const MARGIN = { x: 56, y: 44 };
 const MOST_STRETCH = 2;
 const ROOMY_PIXELS = 80;
+const LEAST_WEIGHT = { violated: 3, near: 2.8 };
 const PARALLEL_GAP = 9;
 const LONGEST_NAME = 18;
 /** Controls whose mark already points at their element. */
@@ -52,7 +53,11 @@ function arc(a, b, bow = 0) {
   };
 }
 
-const along = (line) => () => [0.5, 0.38, 0.62, 0.27, 0.73].map(line.at);
+/** On the line if there is room, else beside its middle. */
+const along = (line) => (width, height) => [
+  ...[0.5, 0.38, 0.62, 0.27, 0.73].map(line.at),
+  ...around(line.at(0.5), 5)(width, height).slice(0, 4),
+];
 
 const ruler = new OffscreenCanvas(0, 0).getContext("2d");
 
@@ -102,7 +107,7 @@ function linesOf(diagram, points, frame) {
     const name = capital(nameOf({ ...branch, buses: [a.bus, b.bus] }));
     const title = `${name} (${branch.id}): ${facts.filter(Boolean).join(", ") || condition}`;
     const share = Math.sqrt(Math.abs(flow) / most);
-    const weight = (style === "violated" ? 3 : 1) + 2.7 * share;
+    const weight = (LEAST_WEIGHT[style] ?? 1) + 2.7 * share;
     // In a dense mesh, the lines that carry little recede and lose their symbols.
     const isMinor = style === "normal" && share < 0.25 && Math.min(crowd(a), crowd(b)) > 5;
     return { ...arc(a, b, bow), branch, style, loading, flow, title, weight, isMinor };

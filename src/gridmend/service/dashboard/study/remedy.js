@@ -137,7 +137,7 @@ export const Steps = ({ plan, start, frame, element, onFrame }) =>
           <span class="number">${k + 1}</span>
           <span class="instruction"><b>${what}</b> <span>${change}</span></span>
           <span class="why">${reason(plan, k, start, element)}</span>
-          <small class="place">${placeOf(element(action.element))}</small>
+          <small class="place clip" title=${action.element}>${placeOf(element(action.element))}</small>
           <small class="left">
             ${left > 0 && `leaves ${count(left, "limit")} broken`}
             ${left === 0 && html`<${Status} tone="fine">all within limits<//>`}

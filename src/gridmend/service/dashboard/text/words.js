@@ -3,6 +3,7 @@
 import { amount, percent, present, readings, withUnit } from "./numbers.js";
 
 const NOUNS = { dc_link: "DC link" };
+const QUANTITIES = { voltage_setpoint: "the voltage at ", dc_setpoint: "the transfer on " };
 const DEVICES = { tap: "tap", phase_shifter: "phase shifter" };
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
@@ -11,8 +12,14 @@ export const sentence = (text) => capital(text) + (/[.?!]$/.test(text) ? "" : ".
 /** A name must not be able to reverse or break the words around it. */
 export const plain = (text) => text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, "\ufffd");
 
-/** Its name, or else its id less the word that the noun repeats. */
-export const shortName = ({ id, name }) => plain(name || id.replace(/^(bus|gen|load|shunt)-(?=\d)/, ""));
+/** Its name, or else its id less the word that the noun repeats. A name of digits alone would pass for an id. */
+export const shortName = ({ id, name = "" }) =>
+  plain(/\p{L}/u.test(name) ? name : id.replace(/^(bus|gen|load|shunt)-(?=\d)/, ""));
+
+function endsOf(buses) {
+  const names = buses.map(shortName);
+  return new Set(names).size < names.length ? buses.map(({ id }) => shortName({ id })) : names;
+}
 
 /** Such as "line 65–68", "unit 12" or "bus Northgate". */
 export function nameOf(element) {
@@ -23,7 +30,7 @@ export function nameOf(element) {
     const own = shortName(element);
     return own.toLowerCase().startsWith(`${noun.toLowerCase()} `) ? own : `${noun} ${own}`;
   }
-  const ends = buses.map(shortName);
+  const ends = endsOf(buses);
   const between = ends.join(ends.some((end) => /[\s-]/.test(end)) ? " – " : "–");
   return `${noun} ${between}${circuit && circuit !== "1" ? ` circuit ${plain(circuit)}` : ""}`;
 }
@@ -33,14 +40,17 @@ export function placeOf(element) {
   if (!element.type) return "";
   const { type, name, buses, id } = element;
   const levels = [...new Set(buses.map((bus) => bus.base_kv))].filter(Boolean);
-  const ends = buses.map(shortName).join(" – ");
+  const ends = endsOf(buses).join(" – ");
   const where = buses.length > 1 ? name && ends : type !== "bus" && `at bus ${ends}`;
   return [where, levels.length && withUnit(levels.join("/"), "kV"), plain(id)].filter(Boolean).join(" · ");
 }
 
 export function listWords(ids, element, most = 3) {
-  const names = ids.slice(0, ids.length > most ? most - 1 : most).map((id) => nameOf(element(id)));
-  if (ids.length > most) names.push(`${ids.length - names.length} more`);
+  const named = ids.slice(0, ids.length > most ? most - 1 : most).map(element);
+  // The windings of one transformer share its name.
+  const isRepeat = (one, k) => one.type === "transformer" && one.name && one.name === named[k - 1]?.name;
+  const names = named.filter((one, k) => !isRepeat(one, k)).map(nameOf);
+  if (ids.length > most) names.push(`${ids.length - named.length} more`);
   return new Intl.ListFormat("en-GB").format(names);
 }
 
@@ -67,7 +77,7 @@ export function actionWords(action, element) {
   const change = to === from ? `at ${target}` : `from ${present(from, to, unit)} to ${target}`;
   if (kind === "load_shedding")
     return { what: `Shed ${to ? amount(from - to, unit) : "all"} of ${name},`, change };
-  return { what: `${verb} ${kind === "voltage_setpoint" ? "the voltage at " : ""}${name}`, change };
+  return { what: `${verb} ${QUANTITIES[kind] ?? ""}${name}`, change };
 }
 
 export function instruction(action, element) {
