@@ -78,7 +78,7 @@ def test_only_what_cannot_be_ramped_in_time_is_done_beforehand():
 
 
 def two_pockets():
-    """B1 and B2 each have load, a dear unit, and two circuits from B0 of which one cannot carry the import."""
+    """B1 and B2 each have load, a dear unit, and a pair from B0 of which one cannot carry the import."""
     lines = [(0, 1, 0.1, 60)] * 2 + [(0, 2, 0.1, 60)] * 2
     units = [(0, 180, 400, {"cost_polynomial": [0, 10]})] + [
         (bus, 10, 80, {"cost_polynomial": [0, 30]}) for bus in (1, 2)

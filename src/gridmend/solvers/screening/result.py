@@ -78,7 +78,7 @@ class ChunkResult(TypedDict):
 
 
 class Prepared(Named):
-    """The best and the shortest plan for one contingency. `pending` has not been studied."""
+    """One contingency's plans, in the order to try them. A `pending` one has not been studied."""
 
     outcome: Outcome | Literal["pending"]
     plans: list[Plan]

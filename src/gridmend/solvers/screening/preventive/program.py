@@ -197,7 +197,7 @@ def _solve(stack: Stack, segments: Segments, choice: Choice | None) -> _Answer |
     values, step = segments.start[leader] + moved, segments.step[leader]
     values = np.where(step > 0, np.rint(values / np.maximum(step, 1e-12)) * step, values)
     acts = members @ x[count : 2 * count] > 0.5
-    return _Answer(segments[leader[acts]], values[acts], weight @ x[2 * count :] / PERCENT)
+    return _Answer(segments[leader[acts]], values[acts], float(weight @ x[2 * count :]) / PERCENT)
 
 
 def _is_lopsided(stack: Stack, segments: Segments) -> np.ndarray:
