@@ -11,6 +11,7 @@ from statistics import median
 
 import psutil
 
+from benchmarks.load import usage
 from benchmarks.scenarios import draw_outages, secure_network
 from gridmend.service.store.scripts import Operations
 from gridmend.solvers.corrective.options import StudyOptions
@@ -65,7 +66,8 @@ def main() -> None:
     keep_freed_memory()
     print(
         "| Network | Secure study over HTTP, ms | First plan in one process, ms | First plan over HTTP, ms"
-        f" | Longest study with a {SHORT_DEADLINE_S * 1e3:.0f} ms deadline, ms |\n|---|---|---|---|---|"
+        f" | Longest study with a {SHORT_DEADLINE_S * 1e3:.0f} ms deadline, ms"
+        " | Workers' processor time a study, s |\n|---|---|---|---|---|---|"
     )
     with (
         tempfile.TemporaryDirectory(prefix="gridmend-latency-") as directory,
@@ -79,12 +81,17 @@ def main() -> None:
             network_id = client.upload(write_network(base.network, "json"), f"{name}.json")
             secure = median(first_plan_over_http_ms(client, network_id, ()) for _ in range(50))
             alone = median(first_plan_in_process_ms(base, outages) for outages in drawn)
+            before_s = usage(server)["workers s"]
             served = median(first_plan_over_http_ms(client, network_id, outages) for outages in drawn)
+            cost_s = (usage(server)["workers s"] - before_s) / len(drawn)
             cut = [
                 client.study(network_id, outages=outages, deadline_s=SHORT_DEADLINE_S) for outages in drawn
             ]
             longest = max(study["duration_ms"] for study in cut)
-            print(f"| {name} | {secure:.1f} | {alone:.1f} | {served:.1f} | {longest} |", flush=True)
+            print(
+                f"| {name} | {secure:.1f} | {alone:.1f} | {served:.1f} | {longest} | {cost_s:.2f} |",
+                flush=True,
+            )
         print("\nSolver process killed:", end_after_kill(server, network_id, drawn[0], lambda p: p))
         print(
             "Whole worker killed:",
