@@ -8,7 +8,6 @@ Units that regulate one bus share one Q, split as the power flow splits it, so t
 set-points give the optimum back. A control that may not move is a variable with equal bounds.
 """
 
-import contextlib
 import dataclasses
 from dataclasses import dataclass
 from itertools import pairwise
@@ -27,7 +26,7 @@ from gridmend.solvers.opf.options import OpfOptions
 from gridmend.solvers.powerflow.base_case import BaseCase
 from gridmend.solvers.powerflow.equations import Equations, Rules, build_equations
 from gridmend.solvers.powerflow.islanded import solve_islands
-from gridmend.solvers.powerflow.solution import NoPowerFlow, Solution
+from gridmend.solvers.powerflow.solution import Solution
 
 #: Share of the typical slope that pulls a device towards its present position, to break ties.
 _DEVICE_INERTIA = 1e-5
@@ -148,9 +147,9 @@ def _state_before(base: BaseCase, options: OpfOptions) -> tuple[Network, Solutio
         p_mw = np.where(before.islands.unit_on, before.unit_p_mw, p_mw)
     network = with_outages(base.network, outages)
     if outages:
-        before, dispatched = None, network.replace(generators=network.generators.replace(p_mw=p_mw))
-        with contextlib.suppress(NoPowerFlow):
-            before = solve_islands(dispatched, base.pattern, Rules(), base.solution).solution
+        dispatched = network.replace(generators=network.generators.replace(p_mw=p_mw))
+        before = solve_islands(dispatched, base.pattern, Rules(), base.solution).solution
+        if before:
             p_mw = np.where(before.islands.unit_on, before.unit_p_mw, p_mw)
     return network, before, p_mw
 
