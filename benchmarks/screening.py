@@ -1,6 +1,6 @@
 """Time N-1 screening against pandapower and pypowsybl, and measure the playbook and preventive actions.
 
-python -m benchmarks.screening peers         # every branch outage of case1354_pegase; about 3 minutes
+python -m benchmarks.screening peers         # every branch outage of case1354_pegase; several minutes
 python -m benchmarks.screening agreement     # against the full power flow of each outage
 python -m benchmarks.screening playbook
 python -m benchmarks.screening preventive
@@ -67,7 +67,7 @@ def by_pandapower(network: Network, **settings: Any) -> tuple[float, int]:
     from pandapower.converter.pypower import from_ppc
 
     net, failures = from_ppc(as_case(network)), []
-    logging.getLogger("pandapower.contingency.contingency").addFilter(lambda record: failures.append(record))
+    logging.getLogger("pandapower.contingency.contingency").filters = [failures.append]
     cases = {table: {"index": net[table].index.to_numpy()} for table in ("line", "trafo", "impedance")}
     assert sum(len(case["index"]) for case in cases.values()) == len(network.branches)
     cases = {table: case for table, case in cases.items() if len(case["index"])}
@@ -110,7 +110,7 @@ def peers(networks: list[str]) -> None:
         for tool, run, settings in (
             ("pandapower, its defaults", by_pandapower, {}),
             ("pandapower, reactive limits", by_pandapower, {"enforce_q_lims": True}),
-            ("pypowsybl, neither", by_pypowsybl, {"alike": False}),
+            ("pypowsybl, no reactive limits and a single slack", by_pypowsybl, {"alike": False}),
             ("pypowsybl, reactive limits and distributed slack", by_pypowsybl, {"alike": True}),
         ):
             seconds, failures = run(network, **settings)
