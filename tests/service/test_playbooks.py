@@ -66,10 +66,9 @@ def test_the_prepared_plan_is_published_first_and_the_study_can_be_replayed(
     assert study["request"]["prepared"][0][0]["to"] == entries["branch-163"]["plans"][0]["actions"][0]["to"]
     (tmp_path / "audit.json").write_bytes(client.get(f"/v1/studies/{study['id']}/audit").content)
     assert gridmend("replay", "audit.json")[0] == 0
-    # With no search of its own that could tie with it, the plan keeps its origin.
-    assert "playbook" in {
-        plan["found_by"] for plan in book.study("branch-163", method="variant_b")["result"]["plans"]
-    }
+    # Asked for the room that the prepared plan keeps, no search finds a cheaper one to take its place.
+    roomy = book.study("branch-163", method="variant_b", flow_margin=0.02)
+    assert roomy["result"]["plans"][0]["found_by"] == "playbook"
     assert "playbook" not in json.dumps(book.study("branch-163", prepared=[])["result"])
 
     assert client.delete(book.url).status_code == 204
@@ -178,7 +177,10 @@ def test_the_command_writes_a_playbook_that_solve_uses(gridmend, tmp_path):
     assert (status, "ready for 1 of 1" in output, "the worst 1 get them" in errors) == (0, True, True)
     (entry,) = json.loads((tmp_path / "book.json").read_text())["contingencies"]
     solve = ("solve", IEEE118, "--outage", entry["name"], *quick, "--method", "variant_b", "--deadline-s", 60)
-    assert '"found_by":"playbook"' in gridmend(*solve, "--playbook", "book.json", "--json")[1]
+    assert (
+        '"found_by":"playbook"'
+        in gridmend(*solve, "--flow-margin", 0.02, "--playbook", "book.json", "--json")[1]
+    )
     (tmp_path / "other.json").write_text('{"contingencies": [3]}')
     status, _, errors = gridmend(*solve, "--playbook", "other.json")
     assert (status, "not a playbook" in errors) == (2, True)
