@@ -36,6 +36,20 @@ include-path = "/v1/events"
 enabled = false
 """
 
+#: A made-up batch study can take minutes, so a valid `wait` is shortened. An invalid one stays.
+HOOKS = """
+import contextlib
+
+import schemathesis
+
+
+@schemathesis.hook
+def before_call(context, case, kwargs):
+    with contextlib.suppress(LookupError, TypeError, ValueError, OverflowError):
+        if 0.01 < float(case.query["wait"]) <= 86_400:
+            case.query["wait"] = 0.01
+"""
+
 
 @pytest.fixture(scope="module")
 def schema(client):
@@ -47,12 +61,13 @@ def test_schemathesis_finds_no_fault(service, client, network_id, tmp_path):
     (tmp_path / "schemathesis.toml").write_text(
         CONFIGURATION.format(network_id=network_id, study_id=study_id, snapshot_id=snapshot_id)
     )
+    (tmp_path / "hooks.py").write_text(HOOKS)
     flags = ["--checks=all", "--phases=examples,fuzzing", "--max-examples=6", "--seed=1", "--no-shrink"]
-    flags += ["--suppress-health-check=all", "--request-timeout=120", "--no-color"]
+    flags += ["--suppress-health-check=all", "--request-timeout=60", "--no-color"]
     run = subprocess.run(
         [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", *flags],
         cwd=tmp_path,
-        env=environment(),
+        env=environment({"SCHEMATHESIS_HOOKS": "hooks"}),
         capture_output=True,
         text=True,
         check=False,
