@@ -109,8 +109,11 @@ end
 -- Store an entry, mark the one that it builds on as used, and evict the least recently used.
 function ops.cache_put(name, value, builds_on, budget_bytes)
   call('SET', K.CACHE .. name, value)
-  call('ZADD', K.CACHED, now, name)
-  call('ZADD', K.CACHED, 'XX', now, builds_on)
+  -- These two must rank first, also among entries of the same millisecond.
+  local newest = call('ZREVRANGE', K.CACHED, 0, 0, 'WITHSCORES')[2]
+  local stamp = math.max(now, (tonumber(newest) or 0) + 1)
+  call('ZADD', K.CACHED, stamp, name)
+  call('ZADD', K.CACHED, 'XX', stamp, builds_on)
   local bytes = 0
   for rank, entry in ipairs(call('ZREVRANGE', K.CACHED, 0, -1)) do
     bytes = bytes + (tonumber(redis.pcall('STRLEN', K.CACHE .. entry)) or 0)
