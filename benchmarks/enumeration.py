@@ -26,9 +26,16 @@ def main() -> None:
             for point, (left, value) in zip(points, expected, strict=True):
                 if point["clears"] != left:
                     gaps[left].append(point["value"] / value - 1)
-        cells = [f"{mean(gaps[left]):.1%}, {max(gaps[left]):.1%} ({len(gaps[left])})" for left in (False, True)]
+        cells = [
+            f"{mean(gaps[left]):.1%}, {max(gaps[left]):.1%} ({len(gaps[left])})" for left in (False, True)
+        ]
         rows.append([f"`{method}`", f"{same} of {GRIDS}", *cells])
-    header = ["Method", "N_min as low", "Cost above: mean, worst (points)", "Violation above: mean, worst (points)"]
+    header = [
+        "Method",
+        "N_min as low",
+        "Cost above: mean, worst (points)",
+        "Violation above: mean, worst (points)",
+    ]
     write_table("benchmarks.md", "enumeration", header, rows)
 
 

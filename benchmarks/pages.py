@@ -13,7 +13,9 @@ def write_table(page: str, name: str, header: Sequence[str], rows: Iterable[Sequ
     table = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
     print(table, flush=True)
     path, mark = DOCS / page, f"<!-- {name} -->\n"
-    path.write_text(re.sub(f"{mark}.*?{mark}", lambda _: f"{mark}\n{table}\n{mark}", path.read_text(), flags=re.S))
+    path.write_text(
+        re.sub(f"{mark}.*?{mark}", lambda _: f"{mark}\n{table}\n{mark}", path.read_text(), flags=re.S)
+    )
 
 
 def duration(seconds: float) -> str:

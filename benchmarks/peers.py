@@ -65,8 +65,12 @@ def openrao(base: BaseCase, outages: tuple[str, ...]) -> Answer:
     # Its result gives margins in MW, so judge the currents by its own load flow.
     network = _powsybl_network(base, outages)
     if len(moves):
-        network.update_generators(id=moves.remedial_action_id.tolist(), target_p=moves.optimized_set_point.tolist())
-    pp.loadflow.run_ac(network, pp.loadflow.Parameters(voltage_init_mode=pp.loadflow.VoltageInitMode.PREVIOUS_VALUES))
+        network.update_generators(
+            id=moves.remedial_action_id.tolist(), target_p=moves.optimized_set_point.tolist()
+        )
+    pp.loadflow.run_ac(
+        network, pp.loadflow.Parameters(voltage_init_mode=pp.loadflow.VoltageInitMode.PREVIOUS_VALUES)
+    )
     amperes = network.get_branches().i1
     clears = all(amperes[c["id"]] <= 1.001 * c["thresholds"][0]["max"] for c in described["flowCnecs"])
     return Answer(seconds, clears, len(moves))
@@ -139,7 +143,12 @@ _PERMANENT_CURRENT = {"side": "ONE", "name": "permanent", "type": "CURRENT", "ac
 def _rao_parameters() -> dict:
     parameters = pp.rao.Parameters().to_json()
     parameters["objective-function"]["type"] = "MIN_COST"
-    load_flow = {"version": "1.9", "dc": False, "balanceType": "PROPORTIONAL_TO_GENERATION_P_MAX", "voltageInitMode": "PREVIOUS_VALUES"}
+    load_flow = {
+        "version": "1.9",
+        "dc": False,
+        "balanceType": "PROPORTIONAL_TO_GENERATION_P_MAX",
+        "voltageInitMode": "PREVIOUS_VALUES",
+    }
     parameters["extensions"] = {
         "open-rao-search-tree-parameters": {
             "range-actions-optimization": {"pst-model": "APPROXIMATED_INTEGERS"},

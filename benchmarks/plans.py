@@ -42,7 +42,11 @@ def ours(client: Client, network_id: str, request: dict) -> tuple[Answer, Answer
 def _answer(study: dict, seconds: float) -> Answer:
     plans = study["result"]["plans"]
     best = min(plans, key=lambda p: (not p["clears"], p["shed_mw"], len(p["actions"])), default=None)
-    return Answer(seconds, best["clears"], len(best["actions"]), best["shed_mw"]) if best else Answer(seconds, False, 0)
+    return (
+        Answer(seconds, best["clears"], len(best["actions"]), best["shed_mw"])
+        if best
+        else Answer(seconds, False, 0)
+    )
 
 
 def measure(client: Client, name: str, count: int, peer_count: int) -> tuple[int, Answers]:
@@ -54,7 +58,9 @@ def measure(client: Client, name: str, count: int, peer_count: int) -> tuple[int
     small = len(network.buses) <= _LARGEST_FOR_OPENRAO
     answers["Ipopt"] = [ipopt(base, o) for o in (outages if small else outages[:peer_count])]
     if small:
-        answers[PAIRED] = [ours(client, network_id, LIKE_OPENRAO | {"outages": o})[0] for o in outages[:peer_count]]
+        answers[PAIRED] = [
+            ours(client, network_id, LIKE_OPENRAO | {"outages": o})[0] for o in outages[:peer_count]
+        ]
         answers["OpenRAO"] = [openrao(base, o) for o in outages[:peer_count]]
     return len(network.buses), answers
 
@@ -104,7 +110,9 @@ def main() -> None:
             results.append(measure(server.ready().client, name, arguments.outages, arguments.peer_outages))
             print(name, results[-1], flush=True)
     header = ["Buses", "Tool", "Cleared", "Median time", "Slower than us", "Median actions", "Mean MW shed"]
-    write_table("benchmarks.md", "plans", header, [_row(n, tool, found) for n, found in results for tool in found])
+    write_table(
+        "benchmarks.md", "plans", header, [_row(n, tool, found) for n, found in results for tool in found]
+    )
     plot(results)
 
 

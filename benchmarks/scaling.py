@@ -29,8 +29,12 @@ def within_limits(name: str) -> Network:
     assert solution is not None
     vm = solution.point.vm
     return network.replace(
-        buses=buses.replace(vmin_pu=np.minimum(buses.vmin_pu, vm - 0.02), vmax_pu=np.maximum(buses.vmax_pu, vm + 0.02)),
-        branches=network.branches.replace(rating_mva=np.maximum(rating, 1.05 * solution.flow_mva) * (rating > 0)),
+        buses=buses.replace(
+            vmin_pu=np.minimum(buses.vmin_pu, vm - 0.02), vmax_pu=np.maximum(buses.vmax_pu, vm + 0.02)
+        ),
+        branches=network.branches.replace(
+            rating_mva=np.maximum(rating, 1.05 * solution.flow_mva) * (rating > 0)
+        ),
     )
 
 
@@ -54,7 +58,12 @@ def growth_row(network: Network) -> list[str]:
         studies = [timed_study(client, network_id, outages=o) for o in outages]
         firsts = [study["first_plan_ms"] / 1e3 for study, _ in studies if study["first_plan_ms"]]
         times = duration(median(firsts)), duration(median(seconds for _, seconds in studies))
-        return [f"{len(network.buses):,}", f"{len(firsts)} of {len(outages)}", *times, f"{peak_mb(server):.0f} MB"]
+        return [
+            f"{len(network.buses):,}",
+            f"{len(firsts)} of {len(outages)}",
+            *times,
+            f"{peak_mb(server):.0f} MB",
+        ]
 
 
 def variant_a_rows() -> list[list[str]]:
@@ -63,13 +72,21 @@ def variant_a_rows() -> list[list[str]]:
     for workers in (1, 2):
         with tempfile.TemporaryDirectory() as folder, Server(folder, workers=workers) as server:
             client = server.ready().client
-            large_id, small_id = (client.upload(write_network(n, "json"), "network.json") for n in (large, small))
+            large_id, small_id = (
+                client.upload(write_network(n, "json"), "network.json") for n in (large, small)
+            )
             # The first round brings the network into every process.
             for _ in range(2):
                 total = sum(timed_study(client, large_id, outages=o, method="variant_a")[1] for o in outages)
             rows.append([total, timed_study(client, small_id, objective="losses")[1]])
-    names = f"Variant A, {len(outages)} outages of case2869_pegase", "`losses`, N = 1 to 10, case588_sdet, `auto`"
-    return [[name, duration(one), duration(two), f"{one / two:.2f}×"] for name, one, two in zip(names, *rows, strict=True)]
+    names = (
+        f"Variant A, {len(outages)} outages of case2869_pegase",
+        "`losses`, N = 1 to 10, case588_sdet, `auto`",
+    )
+    return [
+        [name, duration(one), duration(two), f"{one / two:.2f}×"]
+        for name, one, two in zip(names, *rows, strict=True)
+    ]
 
 
 def main() -> None:

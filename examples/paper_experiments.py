@@ -39,7 +39,9 @@ def capped_shedding(base: BaseCase) -> StudyOptions:
     """A tenth of each load may be shed, at prices from 1 to 2 units a MW."""
     loads = base.network.loads.id[base.network.loads.p_mw > 0].tolist()
     prices = np.random.default_rng(0).uniform(1, 2, len(loads)).tolist()
-    entries = tuple(CatalogueEntry("load_shedding", d, price_down=p) for d, p in zip(loads, prices, strict=True))
+    entries = tuple(
+        CatalogueEntry("load_shedding", d, price_down=p) for d, p in zip(loads, prices, strict=True)
+    )
     options = replace(PLAIN, controls=("load_shedding",), max_shed_fraction=0.1, catalogue=Catalogue(entries))
     return _with_outage(base, options, "overload")
 
@@ -65,15 +67,29 @@ def without_ratings(base: BaseCase) -> BaseCase:
     network, solution = base.network, base.solution
     assert solution is not None
     buses = network.buses.replace(vmin_pu=np.minimum(0.95, solution.point.vm - 0.005))
-    return prepare(network.replace(buses=buses, branches=network.branches.update(slice(None), rating_mva=0.0)))
+    return prepare(
+        network.replace(buses=buses, branches=network.branches.update(slice(None), rating_mva=0.0))
+    )
 
 
 def draw(axes: Axes, base: BaseCase, options: StudyOptions, title: str, label: str) -> None:
     for method, marker in (("variant_a", "o"), ("variant_b", "x")):
         result = run_whole_study(base, replace(options, method=method))
         points = [p for p in result["curve"] if p["clears"] or options.objective == "violation"]
-        axes.plot([p["n"] for p in points], [p["value"] for p in points], marker=marker, label=f"Variant {method[-1].upper()}")
-        print(title, *options.outages, method, "N_min", result["min_actions"], [round(p["value"], 3) for p in points])
+        axes.plot(
+            [p["n"] for p in points],
+            [p["value"] for p in points],
+            marker=marker,
+            label=f"Variant {method[-1].upper()}",
+        )
+        print(
+            title,
+            *options.outages,
+            method,
+            "N_min",
+            result["min_actions"],
+            [round(p["value"], 3) for p in points],
+        )
     axes.set(title=", ".join([title, *options.outages]), xlabel="N", ylabel=label)
 
 

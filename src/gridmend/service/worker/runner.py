@@ -1,6 +1,7 @@
 """What one worker process does: run tasks, and warm up for new states while it is idle."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -28,6 +29,8 @@ from gridmend.solvers.powerflow.base_case import BaseCase
 log = logging.getLogger(__name__)
 
 _OUTAGE_PAUSE_S = 0.2
+#: A plan gets this long to reach its client before the parts take every core.
+_HEAD_START_S = 0.006
 _NETWORKS_WARMED_AT_START = 3
 
 
@@ -92,13 +95,17 @@ class Runner:
             self._write("fail_task", study_id, part, cause, describe_failure(error))
 
     def _run_lead(self, task: _Task) -> None:
-        inquiry = task.inquiry
+        inquiry, published_at = task.inquiry, -math.inf
 
         def publish(interim: Result) -> None:
+            nonlocal published_at
             with suppress(*OUTAGES):
                 self._operations("publish_interim", task.study_id, *inquiry.stored(interim))
+            published_at = time.monotonic()
 
         lead, parts = inquiry.kind.lead(self._job(task), publish)
+        if parts:
+            time.sleep(max(0.0, min(published_at + _HEAD_START_S, task.due) - time.monotonic()))
         queue = keys.BATCH_PART_QUEUE if inquiry.kind.batch else keys.PART_QUEUE
         tasks: list[str | bytes] = []
         for name in dict.fromkeys(parts):

@@ -132,7 +132,8 @@ def build_controls(
     start: Solution, options: StudyOptions, outages: Sequence[Outage], keep_unusable: bool = False
 ) -> Controls:
     """Of the allowed kinds. A control is unusable if its element is lost or locked, or it has no room."""
-    parts = [_rows_of_kind(kind, start, options, outages) for kind in _KINDS if kind.name in options.controls]
+    kinds = [kind for kind in _KINDS if kind.name in options.controls and kind.exists(start.network).any()]
+    parts = [_rows_of_kind(kind, start, options, outages) for kind in kinds]
     parts = parts or [{name: rows[:0] for name, rows in _rows_of_kind(_KINDS[0], start, options, ()).items()}]
     usable = np.concatenate([part.pop("usable") for part in parts]) | keep_unusable
     return Controls(**{name: np.concatenate([part[name] for part in parts])[usable] for name in parts[0]})
