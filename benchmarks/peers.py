@@ -25,6 +25,8 @@ from tests.powerflow.test_against_other_solvers import tables
 
 #: A peer's control counts as moved from here up.
 MOVED_MW, MOVED_PU = 0.1, 0.001
+#: OpenRAO optimises only the branches loaded this much after the outage, which saves it most of its time.
+MONITORED_FROM = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Answer:
     clears: bool
     actions: int
     shed_mw: float = 0.0
+    #: We stopped it, so `seconds` is only a lower bound.
+    stopped: bool = False
 
 
 def ipopt(base: BaseCase, outages: tuple[str, ...]) -> Answer:
@@ -54,7 +58,11 @@ def openrao(base: BaseCase, outages: tuple[str, ...]) -> Answer:
     It gets the solved state after the outage as its base case, so it has only one state to compute.
     """
     network = _powsybl_network(base, outages)
-    described = _crac(network)
+    described, loaded = _crac(network), _amperes(_powsybl_network(base, outages))
+    rated = described["flowCnecs"]
+    described["flowCnecs"] = [
+        c for c in rated if loaded[c["id"]] >= MONITORED_FROM * c["thresholds"][0]["max"]
+    ]
     crac = pp.rao.Crac.from_buffer_source(network, io.BytesIO(json.dumps(described).encode()), "crac.json")
     parameters = pp.rao.Parameters.from_buffer_source(io.BytesIO(json.dumps(_rao_parameters()).encode()))
     began = time.perf_counter()
@@ -68,12 +76,17 @@ def openrao(base: BaseCase, outages: tuple[str, ...]) -> Answer:
         network.update_generators(
             id=moves.remedial_action_id.tolist(), target_p=moves.optimized_set_point.tolist()
         )
+    amperes = _amperes(network)
+    return Answer(
+        seconds, all(amperes[c["id"]] <= 1.001 * c["thresholds"][0]["max"] for c in rated), len(moves)
+    )
+
+
+def _amperes(network: "pp.network.Network") -> dict[str, float]:
     pp.loadflow.run_ac(
         network, pp.loadflow.Parameters(voltage_init_mode=pp.loadflow.VoltageInitMode.PREVIOUS_VALUES)
     )
-    amperes = network.get_branches().i1
-    clears = all(amperes[c["id"]] <= 1.001 * c["thresholds"][0]["max"] for c in described["flowCnecs"])
-    return Answer(seconds, clears, len(moves))
+    return network.get_branches().i1.to_dict()
 
 
 def _powsybl_network(base: BaseCase, outages: tuple[str, ...]) -> "pp.network.Network":

@@ -7,6 +7,7 @@ Each ratio is the median, over the outages that both solved, of the peer's time 
 """
 
 import argparse
+import multiprocessing
 import tempfile
 import time
 from collections.abc import Sequence
@@ -27,6 +28,7 @@ LIKE_OPENRAO = {"balance": "paired", "controls": ["redispatch"], "flow_limit": "
 FIRST, WHOLE, PAIRED = "Gridmend, first plan", "Gridmend, whole study", "Gridmend, paired, first plan"
 _AGAINST = {"Ipopt": FIRST, "OpenRAO": PAIRED}
 _LARGEST_FOR_OPENRAO = 3000
+_OPENRAO_LIMIT_S, _BUILDING_S = 40.0, 6.0
 Answers = dict[str, list[Answer]]
 
 
@@ -41,12 +43,28 @@ def ours(client: Client, network_id: str, request: dict) -> tuple[Answer, Answer
 
 def _answer(study: dict, seconds: float) -> Answer:
     plans = study["result"]["plans"]
+    if study["result"]["outcome"] == "secure":  # An overload in MVA may be none in amperes.
+        return Answer(seconds, True, 0)
     best = min(plans, key=lambda p: (not p["clears"], p["shed_mw"], len(p["actions"])), default=None)
     return (
         Answer(seconds, best["clears"], len(best["actions"]), best["shed_mw"])
         if best
         else Answer(seconds, False, 0)
     )
+
+
+def _openrao_by_name(name: str, outages: tuple[str, ...]) -> Answer:
+    return openrao(prepare(secure_network(name)), outages)
+
+
+def _bounded_openrao(name: str, outages: tuple[str, ...]) -> Answer:
+    """In a process of its own, since nothing else can stop it."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.apply(_openrao_by_name, ("case60_c", ("branch-22",)))  # Loads it, off the clock.
+        try:
+            return pool.apply_async(_openrao_by_name, (name, outages)).get(_OPENRAO_LIMIT_S + _BUILDING_S)
+        except multiprocessing.TimeoutError:
+            return Answer(_OPENRAO_LIMIT_S, False, 0, stopped=True)
 
 
 def measure(client: Client, name: str, count: int, peer_count: int) -> tuple[int, Answers]:
@@ -61,28 +79,30 @@ def measure(client: Client, name: str, count: int, peer_count: int) -> tuple[int
         answers[PAIRED] = [
             ours(client, network_id, LIKE_OPENRAO | {"outages": o})[0] for o in outages[:peer_count]
         ]
-        answers["OpenRAO"] = [openrao(base, o) for o in outages[:peer_count]]
+        answers["OpenRAO"] = [_bounded_openrao(name, o) for o in outages[:peer_count]]
     return len(network.buses), answers
 
 
 def _row(buses: int, tool: str, answers: Answers) -> list[object]:
     own, cleared = answers[tool], [answer for answer in answers[tool] if answer.clears]
     pairs = zip(own, answers.get(_AGAINST.get(tool, ""), ()), strict=False)
-    ratios = [peer.seconds / us.seconds for peer, us in pairs if peer.clears and us.clears]
+    ratios = [peer.seconds / us.seconds for peer, us in pairs if (peer.clears or peer.stopped) and us.clears]
+    stopped = sum(answer.stopped for answer in own)
+    at_least = "≥ " * bool(stopped)
     return [
         f"{buses:,}",
         tool,
-        f"{len(cleared)} of {len(own)}",
-        duration(_median_s(own)),
-        f"{median(ratios):.0f}×" if ratios else "",
+        f"{len(cleared)} of {len(own)}" + f", {stopped} stopped" * bool(stopped),
+        at_least + duration(_median_s(own)),
+        f"{at_least}{median(ratios):.0f}×" if ratios else "",
         f"{median(a.actions for a in cleared):g}" if cleared else "",
         f"{mean(a.shed_mw for a in cleared):.1f}" if cleared else "",
     ]
 
 
 def _median_s(answers: Sequence[Answer]) -> float:
-    """Of those that cleared, if any did: a solver can be very slow to give up."""
-    return median(answer.seconds for answer in [a for a in answers if a.clears] or answers)
+    """Of those that cleared or were stopped, if any: a solver can be very slow to give up."""
+    return median(answer.seconds for answer in [a for a in answers if a.clears or a.stopped] or answers)
 
 
 def plot(results: Sequence[tuple[int, Answers]]) -> None:
@@ -108,7 +128,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Server(folder, workers=2) as server:
         for name in arguments.networks:
             results.append(measure(server.ready().client, name, arguments.outages, arguments.peer_outages))
-            print(name, results[-1], flush=True)
+            print(
+                *(_row(results[-1][0], tool, results[-1][1]) for tool in results[-1][1]), sep="\n", flush=True
+            )
     header = ["Buses", "Tool", "Cleared", "Median time", "Slower than us", "Median actions", "Mean MW shed"]
     write_table(
         "benchmarks.md", "plans", header, [_row(n, tool, found) for n, found in results for tool in found]

@@ -51,7 +51,7 @@ def low_voltages(base: BaseCase) -> StudyOptions:
 
 
 def _with_outage(base: BaseCase, options: StudyOptions, kind: str) -> StudyOptions:
-    """The branch outage that breaks only such limits and takes the number of actions nearest to the paper's four."""
+    """The outage that breaks only such limits and needs the nearest to the paper's four actions."""
     found = []
     for branch in base.network.branches.id.tolist():
         asked = replace(options, outages=(branch,))
