@@ -166,11 +166,13 @@ class Ems(FastHttpUser):
 class Dashboard(FastHttpUser):
     """Each second, by turns, the list of studies or the newest study."""
 
-    wait_time = constant_pacing(1)
-
     def on_start(self):
-        self.tags, self.turn = {}, random.randrange(2)
-        gevent.sleep(random.random())
+        self.tags, self.turn, self.moment = {}, random.randrange(2), random.random()
+        gevent.sleep(self.wait_time())
+
+    def wait_time(self):
+        """Each keeps its own moment of the second; `constant_pacing` would line them all up."""
+        return 1 - (time.time() - self.moment + 0.01) % 1 + 0.01
 
     @task
     def poll(self):
