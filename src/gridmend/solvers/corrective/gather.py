@@ -48,7 +48,7 @@ def gather(lead: StudyResult, parts: Mapping[str, PartResult | str], options: St
     result["curve"] = [_point(point, pool, lead, gaps[point["n"]], done, lost) for point in lead["curve"]]
     if clearing and lead["outcome"] != "secure":
         fewest = min(len(plan["actions"]) for plan in clearing)
-        proven = (lead["min_actions_proven"] and lead["min_actions"] is not None) or any(
+        proven = lead["min_actions_proven"] or any(
             part["fewest_possible"] >= fewest for part in done.values()
         )
         result["outcome"], result["min_actions"], result["min_actions_proven"] = (
@@ -87,7 +87,6 @@ def _ranked(pool: list[Plan], most: int) -> list[Plan]:
             "least_cost": min(pool, key=lambda plan: plan["cost"]),
         }
     chosen = [plan for plan in pool if plan is pool[0] or any(plan is best for best in labelled.values())]
-    chosen = list({id(plan): plan for plan in chosen}.values())
     for plan in pool:
         sheds_needlessly = plan["shed_mw"] > 0 and pool[0]["shed_mw"] == 0
         if len(chosen) < most and not sheds_needlessly and _differs(plan, chosen):

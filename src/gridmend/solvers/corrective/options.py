@@ -1,7 +1,7 @@
 """What a study is asked to do. `docs/studies.md` gives each field's meaning."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 from gridmend.solvers.corrective.alo.options import AloOptions
 from gridmend.solvers.corrective.catalogue import Catalogue
@@ -22,15 +22,7 @@ ObjectiveName = Literal["cost", "movement", "actions", "violation", "losses"]
 NextOutageUse = Literal["report", "rank"]
 FlowLimit = Literal["file", "mva", "current", "mw"]
 
-DEFAULT_CONTROLS: tuple[ControlName, ...] = (
-    "redispatch",
-    "load_shedding",
-    "voltage_setpoint",
-    "tap",
-    "phase_shifter",
-    "shunt",
-    "dc_setpoint",
-)
+DEFAULT_CONTROLS: tuple[ControlName, ...] = tuple(c for c in get_args(ControlName) if c != "switching")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
     the set is infeasible in AC   what it left is added to those limits, and the set is ruled out
     a control does not move       sizing drops it, and the set is ruled out with it
-    the set repeats               the caller rules out the sets that it already has
+    the set repeats               the caller keeps the shorter plan, or rules the new control out
 
 With `renew`, the sensitivities are computed anew at the failed point instead, which variant A may not do.
 """
