@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridmend.solvers.arrays import Complexes, Floats
+from gridmend.solvers.linalg.blocks import Block, get, less_product, put
 from gridmend.solvers.linalg.kernel import (
     InComplexes,
     InFloats2,
@@ -27,7 +28,7 @@ from gridmend.solvers.linalg.kernel import (
 from gridmend.solvers.linalg.symbolic import Symbolic
 
 TINY_PIVOT = 1e-9
-Block = tuple[float, float, float, float]
+_ZERO = (0.0, 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,9 @@ class BlockFactors:
     symbolic: Symbolic
     values: Floats  # (slots, 4)
     perturbed_pivots: int = 0
+
+    def copy(self) -> "BlockFactors":
+        return BlockFactors(self.symbolic, self.values.copy(), self.perturbed_pivots)
 
     def solve(self, right: Complexes) -> Complexes:
         s, out = self.symbolic, np.empty_like(right)
@@ -61,34 +65,13 @@ def factorise(symbolic: Symbolic, values: Floats) -> BlockFactors:
 
 
 @inline
-def _get(values: np.ndarray, slot: int) -> Block:
-    s = np.uint64(slot)
-    return values[s, 0], values[s, 1], values[s, 2], values[s, 3]
-
-
-@inline
-def _put(values: np.ndarray, slot: int, x: Block) -> None:
-    s = np.uint64(slot)
-    values[s, 0], values[s, 1], values[s, 2], values[s, 3] = x
-
-
-@inline
 def _times(x: Block, y: Block) -> Block:
-    return (
-        x[0] * y[0] + x[1] * y[2],
-        x[0] * y[1] + x[1] * y[3],
-        x[2] * y[0] + x[3] * y[2],
-        x[2] * y[1] + x[3] * y[3],
-    )
+    return less_product(_ZERO, (-x[0], -x[1], -x[2], -x[3]), y)
 
 
 @inline
-def _subtract(values: np.ndarray, slot: int, x: Block) -> None:
-    s = np.uint64(slot)
-    values[s, 0] -= x[0]
-    values[s, 1] -= x[1]
-    values[s, 2] -= x[2]
-    values[s, 3] -= x[3]
+def _subtract_product(values: np.ndarray, slot: int, x: Block, y: Block) -> None:
+    put(values, slot, less_product(get(values, slot), x, y))
 
 
 @inline
@@ -101,10 +84,10 @@ def _factorise(start: InIndex, below: InIndex, updates: InIndex, values: OutFloa
     n, t, perturbed = len(start) - 1, 0, 0
     for k in range(n):
         first, end = np.int64(start[k]), np.int64(start[k + 1])
-        a, b, c, d = _get(values, k)
+        a, b, c, d = get(values, k)
         floor = 1e-3
         for p in range(first, end):
-            floor = max(floor, _largest(_get(values, n + 2 * p)))
+            floor = max(floor, _largest(get(values, n + 2 * p)))
         floor *= TINY_PIVOT
         # |det| over the largest entry is within a factor of two of the least singular value.
         if abs(a * d - b * c) <= floor * _largest((a, b, c, d)):
@@ -112,16 +95,16 @@ def _factorise(start: InIndex, below: InIndex, updates: InIndex, values: OutFloa
             a, d = a + 8 * floor, d + 8 * floor
         scale = 1.0 / (a * d - b * c)
         inverse = (d * scale, -b * scale, -c * scale, a * scale)
-        _put(values, k, inverse)
+        put(values, k, inverse)
         for p in range(first, end):
-            _put(values, n + 2 * p, _times(_get(values, n + 2 * p), inverse))
+            put(values, n + 2 * p, _times(get(values, n + 2 * p), inverse))
         for p in range(first, end):
-            lower, upper = _get(values, n + 2 * p), _get(values, n + 2 * p + 1)
-            _subtract(values, below[p], _times(lower, upper))
+            lower, upper = get(values, n + 2 * p), get(values, n + 2 * p + 1)
+            _subtract_product(values, below[p], lower, upper)
             for q in range(p + 1, end):
                 slot = updates[np.uint64(t)]
-                _subtract(values, slot, _times(_get(values, n + 2 * q), upper))
-                _subtract(values, slot + 1, _times(lower, _get(values, n + 2 * q + 1)))
+                _subtract_product(values, slot, get(values, n + 2 * q), upper)
+                _subtract_product(values, slot + 1, lower, get(values, n + 2 * q + 1))
                 t += 1
     return perturbed
 
@@ -142,12 +125,12 @@ def solve_into(
     for k in range(n):
         known = x[k]
         for p in range(start[k], start[k + 1]):
-            x[below[p]] -= _apply(_get(values, n + 2 * p), known)
+            x[below[p]] -= _apply(get(values, n + 2 * p), known)
     for k in range(n - 1, -1, -1):
         rest = x[k]
         for p in range(start[k], start[k + 1]):
-            rest -= _apply(_get(values, n + 2 * p + 1), x[below[p]])
-        x[k] = out[order[k]] = _apply(_get(values, k), rest)
+            rest -= _apply(get(values, n + 2 * p + 1), x[below[p]])
+        x[k] = out[order[k]] = _apply(get(values, k), rest)
 
 
 @inline
@@ -169,15 +152,15 @@ def _solve_transposed(
             empty &= (x[row, 0, m] == 0) & (x[row, 1, m] == 0)
         if empty:  # Right-hand sides are sparse: most pivots lie off their paths to the root.
             continue
-        a, b, c, d = _get(values, k)
+        a, b, c, d = get(values, k)
         for m in range(x.shape[2]):
             first, second = x[row, 0, m], x[row, 1, m]
             x[row, 0, m], x[row, 1, m] = a * first + c * second, b * first + d * second
         for p in range(start[k], start[k + 1]):
-            _subtract_transposed(x, order[below[p]], _get(values, n + 2 * p + 1), row)
+            _subtract_transposed(x, order[below[p]], get(values, n + 2 * p + 1), row)
     for k in range(n - 1, -1, -1):
         for p in range(start[k], start[k + 1]):
-            _subtract_transposed(x, order[k], _get(values, n + 2 * p), order[below[p]])
+            _subtract_transposed(x, order[k], get(values, n + 2 * p), order[below[p]])
 
 
 @kernel
@@ -191,19 +174,22 @@ def _sparse_inverse(
         last -= int((end - first) * (end - first - 1) // 2)
         t = last
         for p in range(first, end):
-            lower, upper, own = _get(values, n + 2 * p), _get(values, n + 2 * p + 1), _get(z, below[p])
-            _subtract(z, n + 2 * p, _times(own, lower))
-            _subtract(z, n + 2 * p + 1, _times(upper, own))
+            lower, upper, own = get(values, n + 2 * p), get(values, n + 2 * p + 1), get(z, below[p])
+            z_pk = less_product(get(z, n + 2 * p), own, lower)
+            z_kp = less_product(get(z, n + 2 * p + 1), upper, own)
             for q in range(p + 1, end):
-                z_qp, z_pq = _get(z, updates[t]), _get(z, updates[t] + 1)
-                _subtract(z, n + 2 * q, _times(z_qp, lower))
-                _subtract(z, n + 2 * p, _times(z_pq, _get(values, n + 2 * q)))
-                _subtract(z, n + 2 * q + 1, _times(upper, z_pq))
-                _subtract(z, n + 2 * p + 1, _times(_get(values, n + 2 * q + 1), z_qp))
+                slot = updates[np.uint64(t)]
+                z_qp, z_pq = get(z, slot), get(z, slot + 1)
+                z_pk = less_product(z_pk, z_pq, get(values, n + 2 * q))
+                z_kp = less_product(z_kp, get(values, n + 2 * q + 1), z_qp)
+                _subtract_product(z, n + 2 * q, z_qp, lower)
+                _subtract_product(z, n + 2 * q + 1, upper, z_pq)
                 t += 1
-        inverse = _get(values, k)
-        _put(z, k, inverse)
+            put(z, n + 2 * p, z_pk)
+            put(z, n + 2 * p + 1, z_kp)
+        inverse = get(values, k)
+        put(z, k, inverse)
         for p in range(first, end):
-            z_kp = _times(inverse, _get(z, n + 2 * p + 1))
-            _put(z, n + 2 * p + 1, z_kp)
-            _subtract(z, k, _times(z_kp, _get(values, n + 2 * p)))
+            z_kp = _times(inverse, get(z, n + 2 * p + 1))
+            put(z, n + 2 * p + 1, z_kp)
+            _subtract_product(z, k, z_kp, get(values, n + 2 * p))

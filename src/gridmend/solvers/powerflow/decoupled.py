@@ -66,7 +66,7 @@ class FastDecoupled:
     def __init__(self, equations: Equations, stored: DecoupledFactors | None = None) -> None:
         self.equations, self.decoupled = equations, stored
 
-    def limits_changed(self) -> None:
+    def limits_changed(self, old: Ints, new: Ints) -> None:
         """B″ carries the limits that it is for, so `step` sees the change by itself."""
 
     def step(self, at: Iterate) -> Iterate:

@@ -7,18 +7,22 @@ With J the Jacobian, r the residual and w the buses' shares of the imbalance,
 So Δx = a + b·Δextra with a = −J⁻¹r and b = J⁻¹w, and each island's reference angle gives its
 Δextra. Islands do not couple, so one b serves them all. Factors are kept for as long as each
 step with them cuts the mismatch sharply, since a solve costs a fraction of a factorisation.
+When a few groups reach or leave a reactive limit, the factors are updated for them. An update that
+undoes another leaves few digits; the step then fails to cut the mismatch, and is taken afresh.
 """
 
 from typing import Protocol
 
 import numpy as np
 
-from gridmend.solvers.arrays import Complexes, Floats
+from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.linalg.block_lu import BlockFactors
 from gridmend.solvers.linalg.kernel import InComplexes, InInts, OutFloats, kernel
 from gridmend.solvers.powerflow.equations import Equations, Iterate
 
 _KEEP_FACTORS_BELOW = 0.03  # of the mismatch before the step
+#: At every size of grid, about a hundred updates of rank one cost as much as a factorisation.
+_MOST_UPDATES = 64
 _LONGEST_ANGLE_STEP_RAD, _LONGEST_VOLTAGE_STEP_PU = 2.0, 0.3
 
 
@@ -30,7 +34,7 @@ class Stepper(Protocol):
 
     def step(self, at: Iterate) -> Iterate: ...
 
-    def limits_changed(self) -> None: ...
+    def limits_changed(self, old: Ints, new: Ints) -> None: ...
 
 
 class Newton:
@@ -40,12 +44,15 @@ class Newton:
 
     def __init__(self, equations: Equations, factors: BlockFactors | None = None) -> None:
         self.equations, self.factors = equations, factors
-        self._trusted = factors is not None
+        self._trusted, self._owned = factors is not None, False
         self._share: Floats | None = None
         self._along_share: Complexes = np.empty(0, complex)
 
-    def limits_changed(self) -> None:
-        self._trusted = False
+    def limits_changed(self, old: Ints, new: Ints) -> None:
+        self._trusted &= int((old != new).sum()) <= _MOST_UPDATES
+        if self.factors is not None and self._trusted:
+            self.factors, self._owned = self.factors if self._owned else self.factors.copy(), True
+            self.equations.regulation.switch_factors(self.factors, old, new)
 
     def step(self, at: Iterate) -> Iterate:
         if self.factors is not None and self._trusted:
@@ -53,14 +60,14 @@ class Newton:
             self._trusted = after.error < _KEEP_FACTORS_BELOW * at.error
             if after.error < 0.5 * at.error:
                 return after
-        self.factors, self._share = self.equations.factorise(at), None
+        self.factors, self._share, self._owned = self.equations.factorise(at), None, True
         after = self._advance(at, self.factors)
         self._trusted = after.error < _KEEP_FACTORS_BELOW * at.error
         return after
 
     def _advance(self, at: Iterate, factors: BlockFactors) -> Iterate:
         equations, islands = self.equations, self.equations.circuit.islands
-        if self._share is None or (self._share != at.dispatch.share).any():
+        if self._share is None or np.abs(self._share - at.dispatch.share).sum() > _KEEP_FACTORS_BELOW:
             self._share = at.dispatch.share
             self._along_share = factors.solve(equations.bus_shares(at).astype(complex))
         vm, va, extra = at.vm.copy(), at.va.copy(), at.extra_pu.copy()

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridmend.solvers.arrays import Bools, Floats, Ints
+from gridmend.solvers.linalg.block_lu import BlockFactors
+from gridmend.solvers.linalg.block_updates import REACTIVE, add_entries
 from gridmend.solvers.network.islands import Islands
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.pattern import Pattern
@@ -52,6 +54,13 @@ class Regulation:
         spent = (limit == 0) & (np.abs(offset) > self.half_range + _SWITCH_TOLERANCE_PU)
         recovered = (limit * voltage_error_pu > _SWITCH_TOLERANCE_PU) & (self.half_range > 0)
         return np.where(spent, np.where(offset > 0, 1, -1), limit * ~recovered)
+
+    def switch_factors(self, factors: BlockFactors, old: Ints, new: Ints) -> None:
+        """Turn the Jacobian's factors for the `old` limits into those for the `new`, in place."""
+        change = (self.stiffness * (np.abs(old) - np.abs(new)))[self.source_group]
+        sources = change.nonzero()[0]
+        buses = self.source_bus_idx[sources], self.bus_idx[self.source_group[sources]]
+        add_entries(factors, *buses, REACTIVE, change[sources] * self.source_share[sources])
 
 
 def build_regulation(network: Network, pattern: Pattern, islands: Islands) -> Regulation:

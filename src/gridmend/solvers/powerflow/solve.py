@@ -115,7 +115,7 @@ def _iterate(
         if limit.tobytes() in seen:
             break
         seen.add(limit.tobytes())
-        stepper.limits_changed()
+        stepper.limits_changed(at.limit, limit)
         at = at_setpoints(equations, at.vm, at.va, at.extra_pu, limit)
     worst = int((beyond + 1e-9 * changed).argmax())
     raise NoPowerFlow("diverged", int(r.bus_idx[worst]), float(beyond[worst]) * equations.network.base_mva)

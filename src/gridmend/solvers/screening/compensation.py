@@ -12,13 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridmend.solvers.arrays import Bools, Complexes, Floats, Ints
-from gridmend.solvers.linalg.block_lu import BlockFactors
+from gridmend.solvers.linalg.block_updates import ACTIVE, REACTIVE, add_entries, remove_branches
 from gridmend.solvers.linalg.kernel import InIndex, InInts, OutInts, kernel
 from gridmend.solvers.network.outages import Outage
 from gridmend.solvers.powerflow.circuit import branch_flows
 from gridmend.solvers.powerflow.solution import Solution
 from gridmend.solvers.screening.chord import Grid, Supply, Unknowns, converge
-from gridmend.solvers.screening.factor_updates import ACTIVE, REACTIVE, add_entries, remove_branches
 
 TOLERANCE_PU = 1e-6
 _SWITCH_BELOW_PU = 1e-4
@@ -128,7 +127,7 @@ class Compensator:
             supply, limit = remaining
             r = replace(r, middle=supply.middle, half_range=supply.half_range)
             at.extra_pu[0] += self._supply.scheduled[lost].sum()
-        factors = BlockFactors(self._factors.symbolic, self._factors.values.copy())
+        factors = self._factors.copy()
         ends, cut_y = self._ends[cut].ravel(), before.equations.circuit.branch_y[cut].ravel()
         if len(dark):
             # Tie the dark part down first, or the matrix would turn singular.
@@ -140,7 +139,8 @@ class Compensator:
 
         factorised, goal_pu = point.limit, _SWITCH_BELOW_PU
         for _ in range(_MOST_ROUNDS):
-            self._switch(factors, factorised, limit)
+            if limit is not factorised:
+                r.switch_factors(factors, factorised, limit)
             factorised = limit
             error = converge(self._grid, supply, at, factors.values, limit, ends, cut_y, dark, goal_pu)
             if error == np.inf:
@@ -152,14 +152,6 @@ class Compensator:
                 return None if limit.all() else at
             goal_pu = TOLERANCE_PU if limit is factorised else _SWITCH_BELOW_PU
         return None
-
-    def _switch(self, factors: BlockFactors, old: Ints, new: Ints) -> None:
-        if old is not new:
-            r = self._regulation
-            change = (r.stiffness * (np.abs(old) - np.abs(new)))[r.source_group]
-            sources = change.nonzero()[0]
-            buses = r.source_bus_idx[sources], r.bus_idx[r.source_group[sources]]
-            add_entries(factors, *buses, REACTIVE, change[sources] * r.source_share[sources])
 
     def _without(self, lost: Ints) -> tuple[Supply, Ints] | None:
         """The supply, and the reactive limits to start from. A group with no unit left is held at zero."""

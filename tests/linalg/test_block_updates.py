@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from gridmend.solvers.linalg.block_lu import factorise
+from gridmend.solvers.linalg.block_updates import ACTIVE, REACTIVE, add_entries, remove_branches
 from gridmend.solvers.powerflow.equations import Rules, build_equations
 from gridmend.solvers.powerflow.solve import solve
-from gridmend.solvers.screening.factor_updates import ACTIVE, REACTIVE, add_entries, remove_branches
 from tests.grids import changed, meshed
 
 
@@ -37,3 +37,14 @@ def test_adding_entries_gives_the_factors_of_the_changed_matrix(part, place):
     add_entries(updated, rows, columns, part, amounts)
     values[updated.symbolic.slots(rows, columns), place] += amounts
     assert solutions(updated) == pytest.approx(solutions(factorise(updated.symbolic, values)), abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_switching_reactive_limits_gives_the_factors_for_the_new_limits(seed):
+    state = solve(meshed(seed, buses=14))
+    equations, point = state.equations, state.point
+    other = np.where(np.arange(len(point.limit)) % 2, point.limit, 1 - np.abs(point.limit))
+    updated = equations.factorise(point)
+    equations.regulation.switch_factors(updated, point.limit, other)
+    fresh = equations.factorise(equations.evaluate(point.vm, point.va, point.extra_pu, other))
+    assert solutions(updated) == pytest.approx(solutions(fresh), abs=1e-5)
