@@ -113,6 +113,7 @@ def test_a_network_is_uploaded_and_studied_by_keyboard(visit, client):
     expect(region(page, "What to do")).to_contain_text("It sheds")
     request = client.ended(page.url.rpartition("/")[2])["request"]
     assert (request["outages"], request["max_shed_fraction"]) == (["L1"], 0.7)
+    assert request["what_if"]
     assert "redispatch" not in request["controls"]
 
 
@@ -155,6 +156,32 @@ def test_the_page_follows_new_studies_until_a_plan_is_being_worked_on(visit, cli
     expect(region(page, "What is wrong")).to_contain_text("1 overload")
     client.delete(f"/v1/studies/{tripped['id']}")
     expect(page.get_by_role("heading", name="This study is gone")).to_be_visible()
+
+
+def test_a_what_if_says_so_everywhere_and_takes_over_no_screen(visit, client, corridor_id):
+    client.study(corridor_id)
+    page = visit()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Present state")
+    client.study(corridor_id, outages=["L0"], what_if=True)
+    newest = page.locator(".study-list li").first
+    expect(newest).to_contain_text("What-if: Line North–South")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Present state")
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+    newest.get_by_role("link").click()
+    expect(page.get_by_role("heading", level=1).first).to_have_text("What-if: loss of line North–South")
+    expect(page.locator(".order .caution").first).to_contain_text("WHAT-IF")
+    assert downloaded_rows(page)[0]["what_if"] == "true"
+
+
+def test_a_plan_that_leaves_an_old_violation_does_not_claim_every_limit(visit, client):
+    network_id = client.upload(named_corridor(vmin_pu=[1.05, 0.9]))
+    asked = {"only_new_violations": True, "controls": ["redispatch"]}
+    page = visit(client.study(network_id, outages=["L0"], **asked))
+    expect(region(page, "What to do")).to_contain_text("1 action clears what the outage caused")
+    expect(page.locator(".leftover")).to_contain_text("Bus North")
+    expect(page.locator(".order .caution").first).to_contain_text("and still: bus North")
+    expect(region(visit(client.study(network_id, **asked)), "What to do")).to_contain_text("Nothing new")
 
 
 def test_a_collapse_is_named_and_its_plan_restores_a_power_flow(visit, client):
@@ -215,7 +242,7 @@ def test_the_risk_table_lists_insecure_outages_with_their_prepared_plans(visit, 
     page.get_by_role("switch").click()
     expect(page.get_by_role("switch")).not_to_be_checked()
     line.get_by_role("button", name="Find plans").click()
-    expect(page.get_by_role("heading", level=1)).to_have_text("Loss of line North–South")
+    expect(page.get_by_role("heading", level=1)).to_have_text("What-if: loss of line North–South")
 
 
 def test_other_kinds_of_study_open_from_the_list(visit, client, corridor_id):

@@ -12,7 +12,6 @@ from gridmend.service.kinds.fields import CatalogueBody
 from gridmend.service.kinds.kind import Kind, Parts, Result
 from gridmend.solvers.errors import InputError
 
-LATE = "the deadline came before it was done"
 #: Share of the deadline that solvers leave for storing and gathering their results.
 _RESERVE = 0.02
 #: A study that is still running at this share of its deadline is ended from outside.

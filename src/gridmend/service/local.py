@@ -11,9 +11,10 @@ from typing import Any
 
 import orjson
 
-from gridmend.service.inquiry import CUT_AT, LATE, Inquiry, describe_failure, encode
+from gridmend.service.inquiry import CUT_AT, Inquiry, describe_failure, encode
 from gridmend.service.kinds.kind import Job, Result
 from gridmend.service.processes import die_with_parent
+from gridmend.solvers.corrective.clock import LATE
 from gridmend.solvers.memory import keep_freed_memory
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.base_case import BaseCase, prepare

@@ -60,6 +60,7 @@ class StudyBrief(BaseModel):
     network_id: str
     network_name: str
     outages: list[str] = Field(examples=[["branch-104"]])
+    what_if: bool = Field(description="The request said that its outages have not happened.")
     snapshot: SnapshotUsed | None
     asked_by: str = Field(description="The name of the API key, or `anonymous`.")
     status: Status

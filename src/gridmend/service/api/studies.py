@@ -29,7 +29,7 @@ from gridmend.service.store.states import raise_if_missing
 log = logging.getLogger(__name__)
 
 ENDED = ("done", "failed")
-_SHOWN_OF_HEAD = ("id", "kind", "network_id", "network_name", "outages", "snapshot", "asked_by")
+_SHOWN_OF_HEAD = ("id", "kind", "network_id", "network_name", "outages", "what_if", "snapshot", "asked_by")
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,7 @@ class Studies:
             "network_id": network_id,
             "network_name": state.network_info["name"],
             "outages": getattr(request, "outages", []),
+            "what_if": getattr(request, "what_if", False),
             "snapshot": snapshot_used(info, datetime.now(UTC), stale_after_s) if info else None,
             "asked_by": caller.name,
             "asked_from": caller.address,

@@ -10,13 +10,14 @@ from typing import Any
 
 import orjson
 
-from gridmend.service.inquiry import LATE, Inquiry, decode_parts, describe_failure, encode
+from gridmend.service.inquiry import Inquiry, decode_parts, describe_failure, encode
 from gridmend.service.settings import ApiSettings
 from gridmend.service.store import keys
 from gridmend.service.store.connection import OUTAGES
 from gridmend.service.store.messages import LEAD
 from gridmend.service.store.notices import Notices
 from gridmend.service.store.scripts import AsyncOperations
+from gridmend.solvers.corrective.clock import LATE
 
 log = logging.getLogger(__name__)
 

@@ -25,7 +25,8 @@ def print_study(result: StudyResult) -> None:
     say()
     if free := result.get("free_optimum"):
         say(f"With every control free: {free['objective']:,.2f}, in {counted(free['actions'], 'action')}.")
-    say(_OUTCOMES[result["outcome"]], "bold")
+    only_old = result["outcome"] == "secure" and result["violations"]
+    say("Secure: the outages break no further limit." if only_old else _OUTCOMES[result["outcome"]], "bold")
     if fewest := result["min_actions"]:
         proof = "proven for the linear model" if result["min_actions_proven"] else "the fewest found"
         say(f"It takes {counted(fewest, 'action')} ({proof}).")

@@ -63,6 +63,7 @@ class ContingencyRequest(StudyRequest):
     """What is lost, which limits hold, and what actions cost."""
 
     outages: fields.Outages = Field([])
+    what_if: bool = Field(False, description="The outages have not happened. It changes no result.")
     balance: Balance = Field(_DEFAULT.balance, description="Who takes up a change in the power balance.")
     deadline_s: float = Field(_DEFAULT.deadline_s, gt=0, le=3600, description=fields.DEADLINE_MEANING)
     max_shed_fraction: fields.Fraction = Field(_DEFAULT.max_shed_fraction, description="Of each load.")
@@ -81,7 +82,7 @@ class ContingencyRequest(StudyRequest):
     catalogue: CatalogueBody = Field(CatalogueBody(), description="Overrides the network's catalogue.")
 
     def options(self) -> StudyOptions:
-        given = self.plain("snapshot", "catalogue", "actions", "alo", "prepared")
+        given = self.plain("snapshot", "what_if", "catalogue", "actions", "alo", "prepared")
         return StudyOptions(**given, catalogue=self.catalogue.catalogue())
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import orjson
 
 from gridmend.service.errors import NotFound
-from gridmend.service.inquiry import LATE, Inquiry, decode_parts, describe_failure, encode
+from gridmend.service.inquiry import Inquiry, decode_parts, describe_failure, encode
 from gridmend.service.kinds.fields import FILE_STATE
 from gridmend.service.kinds.kind import Job, Result
 from gridmend.service.logs import current_study
@@ -22,6 +22,7 @@ from gridmend.service.store.connection import OUTAGES
 from gridmend.service.store.messages import LEAD, study_message
 from gridmend.service.store.scripts import Operations
 from gridmend.service.worker.cases import Cases
+from gridmend.solvers.corrective.clock import LATE
 from gridmend.solvers.corrective.study import warm_up
 from gridmend.solvers.errors import InputError
 from gridmend.solvers.powerflow.base_case import BaseCase

@@ -5,6 +5,9 @@ import time
 
 from gridmend.solvers.errors import GridmendError
 
+#: Stands in place of the result of a part that the deadline overtook.
+LATE = "the deadline came first"
+
 
 class OutOfTime(GridmendError):
     """The deadline came. Whatever was verified before it stands."""

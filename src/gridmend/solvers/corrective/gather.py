@@ -5,6 +5,7 @@ The result does not depend on the order in which the parts finished.
 
 from collections.abc import Iterable, Mapping
 
+from gridmend.solvers.corrective.clock import LATE
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.corrective.result import CurvePoint, PartResult, Plan, StudyResult
 from gridmend.solvers.screening.exposure import exposure_key
@@ -61,7 +62,7 @@ def gather(lead: StudyResult, parts: Mapping[str, PartResult | str], options: St
     result["cut_by_deadline"] = lead["cut_by_deadline"] or any(
         part["cut_by_deadline"] for part in done.values()
     )
-    result["cut_by_deadline"] |= any("deadline" in reason for reason in lost.values())
+    result["cut_by_deadline"] |= LATE in lost.values()
     result["warnings"] = lead["warnings"] + [
         f"The search {name} gave nothing: {reason}"
         for name, reason in lost.items()
@@ -142,7 +143,7 @@ def _point(
     if point["status"] == "pending":
         late = name in done and str(n) not in done[name]["mip_gaps"]
         if name in lost or late:
-            return blank | {"status": "gap", "reason": lost.get(name, "the deadline came first")}
+            return blank | {"status": "gap", "reason": lost.get(name, LATE)}
         if name not in done:
             return blank
     within = [plan for plan in pool if len(plan["actions"]) <= n]

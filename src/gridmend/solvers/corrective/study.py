@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from gridmend.solvers.corrective import strategies, variants
 from gridmend.solvers.corrective.alo.run import alo
 from gridmend.solvers.corrective.bounds import fewest_possible
-from gridmend.solvers.corrective.clock import Clock, OutOfTime
+from gridmend.solvers.corrective.clock import LATE, Clock, OutOfTime
 from gridmend.solvers.corrective.gather import NEXT_OUTAGE_PREFIX, POINT_PREFIX, gather
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.corrective.parts import part_names, solve_part
@@ -116,7 +116,7 @@ def _run_lead(
         result["cut_by_deadline"], parts = True, ()
         for point in result["curve"][1:]:
             if not search or str(point["n"]) not in search.mip_gaps:
-                point["status"], point["reason"] = "gap", "the deadline came first"
+                point["status"], point["reason"] = "gap", LATE
     return Lead(so_far(), parts)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridmend.solvers.corrective.clock import Clock, OutOfTime
+from gridmend.solvers.corrective.clock import LATE, Clock, OutOfTime
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.corrective.situation import Situation, assess
 from gridmend.solvers.powerflow.base_case import BaseCase
@@ -84,7 +84,7 @@ def screen_chunk(
                 chunk["near_limits"].append({**contingency.named(), "limits": sweep.readings(impact, close)})
             chunk["screened"] += 1
     except OutOfTime:
-        chunk["stopped"] = "the deadline came before it was done"
+        chunk["stopped"] = LATE
     return chunk
 
 

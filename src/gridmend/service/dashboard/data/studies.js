@@ -3,7 +3,7 @@
 import { send } from "./api.js";
 import { go, studyAddress } from "./route.js";
 
-const SHARED = `outages balance max_shed_fraction action_cost value_of_lost_load time_limit_s flow_limit
+const SHARED = `outages what_if balance max_shed_fraction action_cost value_of_lost_load time_limit_s flow_limit
   flow_margin voltage_margin_pu only_new_violations catalogue`.split(/\s+/);
 
 /** What is lost, which limits hold and what actions cost: the fields that studies and checks both take. */

@@ -27,7 +27,7 @@ const NUMBERS = {
   time_limit_s: { label: "Time to act, min", placeholder: "no limit", min: 0.1, scale: 60 },
 };
 const CHOICES = {
-  method: ["Method", { "": "Best of all", variant_a: "Variant A", variant_b: "Variant B", alo: "Ant lion" }],
+  method: ["Method", { "": "Best of all", variant_a: "Variant A", variant_b: "Variant B", alo: "Adaptive local optimisation" }],
   objective: [
     "Minimise",
     { "": "Cost", movement: "MW moved", actions: "Actions", violation: "Violations", losses: "Losses" },
@@ -45,7 +45,7 @@ function requestOf(data, outages) {
     if (data.get(name)) request[name] = Number((data.get(name) * scale).toPrecision(12));
   }
   for (const name of Object.keys(CHOICES)) if (data.get(name)) request[name] = data.get(name);
-  return { ...request, only_new_violations: data.has("only_new_violations") };
+  return { ...request, what_if: data.has("what_if"), only_new_violations: data.has("only_new_violations") };
 }
 
 function numberField(name) {
@@ -79,6 +79,10 @@ export function NewStudy({ networks, networkId: first, onClose }) {
       <${NetworkChoice} networks=${networks} value=${networkId} onChange=${changeNetwork} />
     <//>
     <${OutageSearch} networkId=${networkId} chosen=${outages} onChange=${setOutages} />
+    <label>
+      <input type="checkbox" name="what_if" defaultChecked />What-if: it has not happened, and other screens
+      stay as they are
+    </label>
     <fieldset class="choices">
       <legend>Controls that may move</legend>
       ${Object.entries(CONTROLS).map(

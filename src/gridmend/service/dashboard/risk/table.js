@@ -58,7 +58,7 @@ export function RiskTable({ study, prepared }) {
     ),
   );
   const start = useCall((outages) =>
-    startStudy(study.network_id, { ...sharedFields(study.request), outages }),
+    startStudy(study.network_id, { ...sharedFields(study.request), outages, what_if: true }),
   );
   if (!rows.length) return null;
   return html`<${Problem} error=${start.error} />

@@ -29,8 +29,9 @@ function Console() {
   const networks = useResource("v1/networks?limit=500", (name) => name !== "study").data?.items;
   const { studies, more } = useStudies();
 
-  const newest = studies?.find((study) => study.kind === "corrective");
-  const studyId = page === "studies" ? (id ?? newest?.id) : null;
+  const corrective = studies?.filter((study) => study.kind === "corrective");
+  const newest = corrective?.find((study) => !study.what_if);
+  const studyId = page === "studies" ? (id ?? (newest ?? corrective?.[0])?.id) : null;
   const networkId = page === "risk" && id ? id : lastNetworkId;
   const network = networks?.find((each) => each.id === networkId) ?? networks?.[0];
   const close = () => setDialog(null);

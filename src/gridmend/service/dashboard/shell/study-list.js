@@ -49,7 +49,9 @@ export function standing(study) {
     return ["fine", summary.actions ? `Secure after ${actions}` : "Secure as it is"];
   }
   if (outcome === "secure")
-    return lost ? ["alarm", `${amount(lost, "MW")} cut off`] : ["fine", "No limit broken"];
+    return lost
+      ? ["alarm", `${amount(lost, "MW")} cut off`]
+      : ["fine", violations ? "No further limit broken" : "No limit broken"];
   const trouble = violations ? `${count(violations, "limit")} broken` : "No power flow";
   if (outcome === "cleared")
     return [lost ? "alarm" : "warning", `${trouble} · ${lost ? "load lost" : "plan ready"}`];
@@ -74,7 +76,8 @@ export const StudyList = ({ studies, shownId, following, showNetwork, onMore }) 
 function Entry({ study, shown, showNetwork }) {
   const element = useElements(study.network_id, study.outages.slice(0, 2));
   const [tone, words] = standing(study);
-  const title = capital(listWords(study.outages, element, 2)) || KIND_TITLES[study.kind] || "Present state";
+  const subject = capital(listWords(study.outages, element, 2)) || KIND_TITLES[study.kind] || "Present state";
+  const title = study.what_if ? `What-if: ${subject}` : subject;
   const asker = study.asked_by !== "anonymous" && study.asked_by;
   const details = [
     clock(study.created_at),
@@ -85,7 +88,7 @@ function Entry({ study, shown, showNetwork }) {
   return html`<li>
     <a href=${studyAddress(study.id)} aria-current=${shown ? "true" : null}>
       <b class="clip" title=${title}>${title}</b>
-      <${Status} tone=${tone}>${words}<//>
+      <${Status} tone=${study.what_if && !study.error && tone !== "busy" ? "note" : tone}>${words}<//>
       ${study.snapshot?.stale && html`<${Status} tone="warning">Run on stale data<//>`}
       <small class="clip">${details.filter(Boolean).join(" · ")}</small>
     </a>

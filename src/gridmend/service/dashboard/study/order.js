@@ -4,7 +4,7 @@ import { link } from "../data/live.js";
 import { useAge } from "../shell/banners.js";
 import { downloadCsv } from "../text/csv.js";
 import { amount, count, dateAndTime, duration, percent } from "../text/numbers.js";
-import { capital, instruction, level, nameOf, placeOf, reason, sentence } from "../text/words.js";
+import { capital, clearedWords, instruction, level, nameOf, placeOf, reason, sentence } from "../text/words.js";
 import { html } from "../vendor/preact.js";
 
 export function exportPlan(study, { plan, title, check }, element) {
@@ -22,6 +22,7 @@ export function exportPlan(study, { plan, title, check }, element) {
     worst_loading_pct: action.state?.worst_loading_pct,
     violations_left: action.state?.violations_left,
     plan_clears: plan.clears,
+    what_if: study.what_if,
     study: id,
     snapshot_time: study.snapshot?.timestamp,
   }));
@@ -39,7 +40,9 @@ export function SwitchingOrder({ study, chosen, element }) {
     .map((each) => `${nameOf(element(each.element))} at ${level(each)}`);
   if (plan.violations.length > left.length) left.push(`and ${plan.violations.length - left.length} more`);
   const cautions = [
+    study.what_if && "WHAT-IF. This order is for an outage that has not happened.",
     !plan.clears && `THIS PLAN DOES NOT CLEAR. It leaves ${left.join(", ") || "no power flow"}.`,
+    plan.clears && left.length && `Broken before the outage, and still: ${left.join(", ")}.`,
     stale && `STALE DATA. The snapshot was ${duration(seconds)} old when this was printed.`,
     offline && "NO CONNECTION to the service when this was printed.",
     plan.shed_mw > 0 && `It sheds ${amount(plan.shed_mw, "MW")} of load.`,
@@ -54,7 +57,7 @@ export function SwitchingOrder({ study, chosen, element }) {
       : "The network file's own state",
     Study: `${(check ?? study).id}, of ${dateAndTime((check ?? study).created_at)}`,
     Before: result.no_solution ? "No power flow" : `${count(result.violations.length, "limit")} broken`,
-    Plan: `${title}: ${plan.clears ? "clears every limit, verified by AC power flow" : "does not clear"}`,
+    Plan: `${title}: ${plan.clears ? `clears ${clearedWords(plan)}, verified by AC power flow` : "does not clear"}`,
   };
   const expected = (state) =>
     state &&

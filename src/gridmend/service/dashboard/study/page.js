@@ -56,7 +56,11 @@ function Heading({ study, newest }) {
   const rerun =
     kind in ROUTES &&
     html`<${WriteButton} onClick=${again.run}>Run again${superseded ? " on the newest data" : ""}<//>`;
-  const subject = [KIND_TITLES[kind], outages.length && `loss of ${listWords(outages, element)}`];
+  const subject = [
+    study.what_if && "What-if",
+    KIND_TITLES[kind],
+    outages.length ? `loss of ${listWords(outages, element)}` : kind === "corrective" && "present state",
+  ];
   const facts = [
     `Asked at ${clock(study.created_at)}${study.asked_by === "anonymous" ? "" : ` by ${study.asked_by}`}`,
     dataWords(snapshot),
@@ -64,7 +68,7 @@ function Heading({ study, newest }) {
   ];
   return html`
     <header class="heading">
-      <h1>${capital(subject.filter(Boolean).join(": ")) || "Present state"}</h1>
+      <h1>${capital(subject.filter(Boolean).join(": "))}</h1>
       <p>${facts.filter(Boolean).join(" · ")}</p>
       ${rerun}
     </header>

@@ -5,7 +5,7 @@ import { isActive } from "../data/resources.js";
 import { AFTER_OUTAGE } from "../diagram/frames.js";
 import { Notes, Notice, Status, useKeys, Verdict, WriteButton } from "../shell/parts.js";
 import { amount, count, duration } from "../text/numbers.js";
-import { actionWords, capital, nameOf, placeOf, reason, sentence } from "../text/words.js";
+import { actionWords, capital, clearedWords, nameOf, placeOf, reason, sentence } from "../text/words.js";
 import { html } from "../vendor/preact.js";
 import { Editor } from "./editor.js";
 import { exportPlan } from "./order.js";
@@ -26,6 +26,8 @@ function verdictOf(study, plan) {
         headline: "Restore the supply",
         children: "No plan of controls can do that; the lost element must come back.",
       };
+    if (outcome === "secure" && study.result.violations.length)
+      return { headline: "Nothing new to cure", children: "Those limits were broken before the outage." };
     if (outcome === "secure") return { headline: "Nothing to do" };
     if (isActive(study)) return { tone: "busy", headline: "Searching for a plan…" };
     const children = "Allow more controls, actions or time, and run a new study.";
@@ -42,7 +44,7 @@ function verdictOf(study, plan) {
   const does = outcome === "secure" ? "improve" : "clear";
   const shed = plan.shed_mw ? "" : " · no load shed";
   const children = `About ${duration(plan.time_s)}${shed} · verified by AC power flow`;
-  const what = outcome === "secure" ? "the present state" : "every limit";
+  const what = outcome === "secure" ? "the present state" : clearedWords(plan);
   return { headline: `${count(steps, "action")} ${does}${steps === 1 ? "s" : ""} ${what}`, children };
 }
 
@@ -107,7 +109,7 @@ export function Remedy({
     ${hasSteps && html`<${Steps} plan=${plan} start=${study.result.state} ...${{ frame, element, onFrame }} />`}
     ${
       plan &&
-      !plan.clears &&
+      (!plan.clears || plan.violations.length > 0) &&
       html`<${Leftover} networkId=${study.network_id} plan=${plan}
       element=${element} />`
     }

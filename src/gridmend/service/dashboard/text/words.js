@@ -85,6 +85,9 @@ export function instruction(action, element) {
   return `${what} ${change}`.trim();
 }
 
+/** With `only_new_violations`, a plan that clears may leave limits broken that were so before. */
+export const clearedWords = (plan) => (plan.violations.length ? "what the outage caused" : "every limit");
+
 /** Why step `index` of a plan helps. `start` is the grid's state before any action. */
 export function reason(plan, index, start, element) {
   const { relief, state } = plan.actions[index];
