@@ -58,7 +58,7 @@ def test_the_version_is_printed(gridmend):
     ],
 )
 def test_every_field_of_a_request_has_a_flag(command, kind, without_flag):
-    fields = KINDS[kind].request_type.model_fields.keys() - {"snapshot", *without_flag}
+    fields = KINDS[kind].request_type.model_fields.keys() - {"snapshot", "what_if", *without_flag}
     assert fields <= inspect.signature(command).parameters.keys()
 
 

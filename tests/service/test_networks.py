@@ -130,7 +130,7 @@ def test_a_result_gives_its_snapshots_age_and_warns_only_when_it_is_stale(client
 def test_a_snapshot_from_the_future_is_warned_of_and_can_be_deleted(client, network_id):
     present = client.snapshot(network_id)
     future = client.snapshot(network_id, timestamp="2999-01-01T00:00:00Z")
-    assert "future" in future["warnings"][-1]
+    assert sum("future" in warning for warning in future["warnings"]) == 1
     assert client.delete(f"/v1/networks/{network_id}/snapshots/{future['id']}").status_code == 204
     assert client.get(f"/v1/networks/{network_id}/snapshots/{future['id']}").status_code == 404
     assert client.get(f"/v1/networks/{network_id}").json()["newest_snapshot"]["id"] == present["id"]

@@ -31,7 +31,6 @@ Document = dict[str, Any]
 
 _SOLVE_WAIT_S = 60.0
 _ASK_AGAIN_S = 5.0
-_CLOCK_SKEW_S = 60.0
 _UNSOLVED = {
     "losses_mw": None,
     "warnings": ["No worker has solved this network yet, so its losses are unknown"],
@@ -141,8 +140,6 @@ class Networks:
         loaded, changed, packed, content, request_digest = await self.on_file_thread(read)
         snapshot_id, moment = caller.new_id("snapshot", network_id), loaded.snapshot.timestamp
         now, warnings = datetime.now(UTC), list(loaded.warnings)
-        if (moment - now).total_seconds() > _CLOCK_SKEW_S:
-            warnings.append("The timestamp lies in the future: this snapshot stays the newest until then")
         info = {
             "id": snapshot_id,
             "network_id": network_id,

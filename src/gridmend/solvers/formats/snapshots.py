@@ -21,7 +21,7 @@ from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.snapshot import Snapshot, apply_snapshot
 from gridmend.solvers.network.validate import validate
 
-_CLOCK_SKEW_S = 300
+_CLOCK_SKEW_S = 60
 
 
 @dataclass(frozen=True)
