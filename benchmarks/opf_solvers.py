@@ -22,7 +22,7 @@ CASES = ("case118_ieee", "case1354_pegase", "case2383wp_k", "case2853_sdet", "ca
 _IPOPT_OPTIONS = {"print_level": 0, "tol": TOLERANCE, "max_iter": 400}
 
 
-def solve_by_ipopt(nlp: Nlp, start: Floats) -> tuple[Floats, bool]:
+def solve_by_ipopt(nlp: Nlp, start: Floats, tolerance: float = TOLERANCE) -> tuple[Floats, bool]:
     """The last point, and whether it is an optimum."""
     import ipyopt
 
@@ -30,7 +30,7 @@ def solve_by_ipopt(nlp: Nlp, start: Floats) -> tuple[Floats, bool]:
     problem = ipyopt.Problem(
         *(len(start), nlp.low, nlp.high, len(nlp.row_low), nlp.row_low, nlp.row_high),
         *(nlp.jacobianstructure(), nlp.hessianstructure(), nlp.objective, *functions),
-        ipopt_options=_IPOPT_OPTIONS | {"sb": "yes"},
+        ipopt_options=_IPOPT_OPTIONS | {"sb": "yes", "tol": tolerance},
     )
     x, _, status = problem.solve(start.copy())
     return x, status == 0

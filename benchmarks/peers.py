@@ -27,6 +27,8 @@ from tests.powerflow.test_against_other_solvers import tables
 MOVED_MW, MOVED_PU = 0.1, 0.001
 #: OpenRAO optimises only the branches loaded this much after the outage, which saves it most of its time.
 MONITORED_FROM = 0.5
+#: As loose as the limits' own tolerance allows, since that saves Ipopt iterations.
+_IPOPT_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def ipopt(base: BaseCase, outages: tuple[str, ...]) -> Answer:
     problem = build_problem(base, OpfOptions(objective="squared_movement", outages=outages))
     nlp, start = OpfNlp(problem), flat_start(problem)
     began = time.perf_counter()
-    x, solved = solve_by_ipopt(nlp, start)
+    x, solved = solve_by_ipopt(nlp, start, _IPOPT_TOLERANCE)
     seconds = time.perf_counter() - began
     units, held = problem.with_unit_setpoints(x).generators, problem.equations.regulation.leading_unit_idx
     moved_mw = np.abs(units.p_mw - problem.before_mw)[problem.islands.unit_on]

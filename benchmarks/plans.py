@@ -1,8 +1,8 @@
 """Gridmend over HTTP beside Ipopt and OpenRAO, on thermal outages drawn from PGLib's networks.
 
-python -m benchmarks.plans [--outages 7] [--peer-outages 3] [NETWORK ...]
+python -m benchmarks.plans [--outages 15] [--peer-outages 7] [NETWORK ...]
 
-The slow peers get the first `--peer-outages` of each network's outages; OpenRAO stops at 3,000 buses.
+OpenRAO, and Ipopt above 3,000 buses, get only `--peer-outages`; OpenRAO is not run above that size.
 Each ratio is the median, over the outages that both solved, of the peer's time to our first plan's.
 """
 
@@ -25,10 +25,11 @@ from tests.service.processes import Client, Server
 NETWORKS = ("case118_ieee", "case1354_pegase", "case2869_pegase", "case9241_pegase")
 #: OpenRAO's problem: balanced redispatch under current limits. It does not look at voltages; we do.
 LIKE_OPENRAO = {"balance": "paired", "controls": ["redispatch"], "flow_limit": "current"}
-FIRST, WHOLE, PAIRED = "Gridmend, first plan", "Gridmend, whole study", "Gridmend, paired, first plan"
+FIRST, WHOLE = "Gridmend, first plan", "Gridmend, whole study"
+PAIRED, PAIRED_WHOLE = "Gridmend, paired, first plan", "Gridmend, paired, whole study"
 _AGAINST = {"Ipopt": FIRST, "OpenRAO": PAIRED}
 _LARGEST_FOR_OPENRAO = 3000
-_OPENRAO_LIMIT_S, _BUILDING_S = 40.0, 6.0
+_OPENRAO_LIMIT_S, _BUILDING_S = 90.0, 10.0
 Answers = dict[str, list[Answer]]
 
 
@@ -43,8 +44,6 @@ def ours(client: Client, network_id: str, request: dict) -> tuple[Answer, Answer
 
 def _answer(study: dict, seconds: float) -> Answer:
     plans = study["result"]["plans"]
-    if study["result"]["outcome"] == "secure":  # An overload in MVA may be none in amperes.
-        return Answer(seconds, True, 0)
     best = min(plans, key=lambda p: (not p["clears"], p["shed_mw"], len(p["actions"])), default=None)
     return (
         Answer(seconds, best["clears"], len(best["actions"]), best["shed_mw"])
@@ -76,10 +75,10 @@ def measure(client: Client, name: str, count: int, peer_count: int) -> tuple[int
     small = len(network.buses) <= _LARGEST_FOR_OPENRAO
     answers["Ipopt"] = [ipopt(base, o) for o in (outages if small else outages[:peer_count])]
     if small:
-        answers[PAIRED] = [
-            ours(client, network_id, LIKE_OPENRAO | {"outages": o})[0] for o in outages[:peer_count]
-        ]
-        answers["OpenRAO"] = [_bounded_openrao(name, o) for o in outages[:peer_count]]
+        outages = draw_outages(base, peer_count, thermal=True, flow_limit="current")
+        paired = (ours(client, network_id, LIKE_OPENRAO | {"outages": o}) for o in outages)
+        answers[PAIRED], answers[PAIRED_WHOLE] = map(list, zip(*paired, strict=True))
+        answers["OpenRAO"] = [_bounded_openrao(name, o) for o in outages]
     return len(network.buses), answers
 
 
@@ -96,6 +95,7 @@ def _row(buses: int, tool: str, answers: Answers) -> list[object]:
         at_least + duration(_median_s(own)),
         f"{at_least}{median(ratios):.0f}×" if ratios else "",
         f"{median(a.actions for a in cleared):g}" if cleared else "",
+        f"{sum(a.shed_mw > 0 for a in cleared)}" if cleared else "",
         f"{mean(a.shed_mw for a in cleared):.1f}" if cleared else "",
     ]
 
@@ -122,16 +122,16 @@ def plot(results: Sequence[tuple[int, Answers]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", nargs="*", default=NETWORKS)
-    parser.add_argument("--outages", type=int, default=7)
-    parser.add_argument("--peer-outages", type=int, default=3)
+    parser.add_argument("--outages", type=int, default=15)
+    parser.add_argument("--peer-outages", type=int, default=7)
     arguments, results = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder, Server(folder, workers=2) as server:
         for name in arguments.networks:
             results.append(measure(server.ready().client, name, arguments.outages, arguments.peer_outages))
-            print(
-                *(_row(results[-1][0], tool, results[-1][1]) for tool in results[-1][1]), sep="\n", flush=True
-            )
-    header = ["Buses", "Tool", "Cleared", "Median time", "Slower than us", "Median actions", "Mean MW shed"]
+            for tool, answers in results[-1][1].items():
+                print(name, tool, *answers, sep="\n  ", flush=True)
+    header = ["Buses", "Tool", "Cleared", "Median time", "Slower than us", "Median actions"]
+    header += ["Plans that shed", "Mean MW shed"]
     write_table(
         "benchmarks.md", "plans", header, [_row(n, tool, found) for n, found in results for tool in found]
     )
