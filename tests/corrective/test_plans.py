@@ -83,6 +83,16 @@ def test_when_nothing_clears_the_plan_says_what_remains_and_what_ran_out():
     }
 
 
+def test_a_partial_plan_that_sheds_for_a_sliver_of_relief_does_not_rank_first():
+    """G0 cannot go below 150 MW. Its own bus has no load, so shedding eases the line by its Mvar alone."""
+    units = [(0, 160, 400, {"pmin_mw": 150}), (1, 40, 150, {"pmin_mw": 0, "regulates": False})]
+    network = grid([(0, 1, 0.1, 100), (0, 1, 0.1, 100)], units, [(1, 200, 20)])
+    asked = {"controls": ("redispatch", "load_shedding")}
+    gentle, least = (study(network, "L0", objective=o, **asked)["plans"][0] for o in (None, "violation"))
+    assert (gentle["clears"], gentle["shed_mw"], least["shed_mw"] > 0) == (False, 0, True)
+    assert least["objective"] < gentle["objective"] < 1.1 * least["objective"]
+
+
 def test_without_any_control_the_violations_are_still_reported():
     result = study(corridor(), "L0", controls=())
     assert (result["outcome"], result["plans"], len(result["violations"])) == ("partial", [], 1)

@@ -12,6 +12,7 @@ from gridmend.solvers.screening.exposure import exposure_key
 
 #: Parts named so solve one point of the curve, or screen the next outage after one ranked plan.
 POINT_PREFIX, NEXT_OUTAGE_PREFIX = "n:", "next_outage:"
+_ABOUT_AS_LITTLE = 1.1
 
 
 def rank_key(plan: Plan) -> tuple:
@@ -41,7 +42,7 @@ def gather(lead: StudyResult, parts: Mapping[str, PartResult | str], options: St
     pool.sort(key=rank_key)
 
     clearing = [plan for plan in pool if plan["clears"]]
-    result["plans"] = _ranked(clearing or pool, options.max_plans)
+    result["plans"] = _ranked(clearing or _gentlest_first(pool, options), options.max_plans)
     if any(name.startswith(NEXT_OUTAGE_PREFIX) for name in done):
         result["plans"] = _with_next_outage(lead["plans"], done, options.next_outage == "rank")
     gaps = {point["n"]: point["mip_gap"] for point in lead["curve"]}
@@ -74,6 +75,14 @@ def gather(lead: StudyResult, parts: Mapping[str, PartResult | str], options: St
         if "alo" in part:
             result["alo"] = part["alo"]
     return result
+
+
+def _gentlest_first(partial: list[Plan], options: StudyOptions) -> list[Plan]:
+    """Of the plans that leave about as little as any, the cheapest: a sliver of relief is worth no load."""
+    if not partial or options.objective == "violation":
+        return partial
+    count = sum(plan["objective"] <= _ABOUT_AS_LITTLE * partial[0]["objective"] for plan in partial)
+    return sorted(partial[:count], key=lambda plan: (plan["shed_mw"] > 0, plan["cost"])) + partial[count:]
 
 
 def _ranked(pool: list[Plan], most: int) -> list[Plan]:

@@ -44,18 +44,20 @@ def prepared_plans(search: Search, plans: Sequence[Plan]) -> None:
 
 
 def first_plan(search: Search) -> None:
-    """Greedy growth, without shedding if that works. Failing all, the set that leaves least."""
-    best = search.root
-    if best.point.clears and search.offer(size(search.problem, best.point.setting, best) or best):
+    """Greedy growth, without shedding if that works. Failing all, what leaves least with it and without."""
+    root = search.root
+    if root.point.clears and search.offer(size(search.problem, root.point.setting, root) or root):
         return
-    for allowed in search.stages:
-        if allowed is not search.stages[-1] and covering_bound(search.model, allowed, _HOPE) > search.most:
-            continue
+    stages, nearest = search.stages, []
+    hopeless = len(stages) > 1 and covering_bound(search.model, stages[0], _HOPE) > search.most
+    for allowed in stages[::-1] if hopeless else stages:
+        best = root
         for sized in grow(search.model, allowed, search.most):
             if sized.point.clears and search.offer(sized):
                 return
             best = min(best, sized, key=lambda s: merit(s.point))
-    if best.controls:
+        nearest.append(best)
+    for best in {sized.controls: sized for sized in nearest if sized.controls}.values():
         search.offer(size(search.problem, best.point.setting, best))
 
 
