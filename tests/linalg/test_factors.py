@@ -37,9 +37,10 @@ def test_block_solves_agree_with_a_dense_solve(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_sparse_inverse_is_the_dense_inverse_on_the_pattern(seed):
     symbolic, values, dense, rows, columns = random_matrix(seed)
-    inverse = block_lu.factorise(symbolic, values).sparse_inverse()[symbolic.slots(rows, columns)]
-    expected = np.linalg.inv(dense).reshape(30, 2, 30, 2)[rows, :, columns, :]
-    assert inverse == pytest.approx(expected.reshape(-1, 4), abs=1e-12)
+    factors = block_lu.factorise(symbolic, values)
+    expected = np.linalg.inv(dense).reshape(30, 2, 30, 2)[rows, :, columns, :].reshape(-1, 4)
+    for some in (slice(None), slice(7, 8), slice(None, None, 40)):
+        assert factors.inverse_blocks(rows[some], columns[some]) == pytest.approx(expected[some], abs=1e-12)
 
 
 def test_scalar_solves_agree_with_a_dense_solve():
@@ -58,6 +59,17 @@ def test_a_zero_pivot_is_noticed_and_still_gives_six_digits():
     assert factors.solve(right.view(complex)).view(float) == pytest.approx(
         np.linalg.solve(dense, right), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_taking_the_tree_in_runs_changes_neither_the_fill_nor_the_solution(seed, monkeypatch):
+    whole = random_matrix(seed)[0]
+    monkeypatch.setattr("gridmend.solvers.linalg.symbolic._PIVOTS_IN_CACHE", 4)
+    symbolic, values, dense, *_ = random_matrix(seed)
+    assert (symbolic.order != whole.order).any()
+    assert len(symbolic.below) == len(whole.below)
+    solved = block_lu.factorise(symbolic, values).solve(np.full(30, 1 + 1j)).view(float)
+    assert solved == pytest.approx(np.linalg.solve(dense, np.ones(60)), abs=1e-12)
 
 
 def test_the_ordering_gives_a_star_no_fill():

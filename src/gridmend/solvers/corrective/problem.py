@@ -93,9 +93,9 @@ class Problem:
         """Solve quickly, from a nearby point. None if there is no power flow or the grid splits."""
         return self._solve(setting, near.solution, _SEARCH_TOLERANCE_PU)
 
-    def verify(self, setting: Setting) -> Point | None:
-        """Solve in full, from the state that the operator starts in."""
-        return self._solve(setting, self.start, TOLERANCE_PU)
+    def verify(self, setting: Setting, earlier: Point | None = None) -> Point | None:
+        """Solve in full, from the state that the operator starts in, or from an `earlier` step."""
+        return self._solve(setting, earlier.solution if earlier else self.start, TOLERANCE_PU)
 
     def _solve(self, setting: Setting, start: Solution, tolerance_pu: float) -> Point | None:
         self.clock.left()

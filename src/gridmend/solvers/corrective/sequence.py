@@ -37,18 +37,21 @@ def safest_order(problem: Problem, model: LinearModel, end: Point, first: Point 
         frozenset(): first.severity if first else None,
         everything: end.severity,
     }
-    points: dict[frozenset[int], Point | None] = {everything: end}
+    points: dict[frozenset[int], Point | None] = {frozenset(): first, everything: end}
 
-    def solve(done: frozenset[int]) -> Point | None:
-        point = problem.verify({int(controls[k]): float(values[k]) for k in done})
+    def solve(order: tuple[int, ...]) -> Point | None:
+        """From the state one step earlier, as the grid itself would get there, if that is at hand."""
+        setting = {int(controls[k]): float(values[k]) for k in sorted(order)}
+        earlier = points.get(frozenset(order[:-1]))
+        point = problem.verify(setting, earlier)
         return point if point and point.is_balanced else None
 
     def step_cost(order: tuple[int, ...]) -> float:
         done = frozenset(order)
         if done not in severity:
-            point = solve(done)
+            point = solve(order)
             severity[done] = point.severity if point else None
-            if len(points) <= len(controls):  # Each holds a whole solution: keep the first path only.
+            if len(points) <= len(controls) + 1:  # Each holds a whole solution: keep the first path only.
                 points[done] = point
         after, before, at_first = severity[done], severity[frozenset(order[:-1])], severity[frozenset()]
         if after is None:
@@ -79,8 +82,9 @@ def safest_order(problem: Problem, model: LinearModel, end: Point, first: Point 
         )
         for k in everything.difference(order):
             heapq.heappush(queue, (cost, depth - 1, float(guesses[k]), False, (*order, k)))
-    prefixes = [frozenset(order[: k + 1]) for k in range(len(order))]
-    return [
-        Step(int(controls[k]), points[done] if done in points else solve(done))
-        for k, done in zip(order, prefixes, strict=True)
-    ]
+    steps = []
+    for taken, k in enumerate(order, 1):
+        if (done := frozenset(order[:taken])) not in points:
+            points[done] = solve(order[:taken])
+        steps.append(Step(int(controls[k]), points[done]))
+    return steps

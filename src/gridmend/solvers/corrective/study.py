@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gridmend.solvers.corrective import strategies, variants
 from gridmend.solvers.corrective.alo.run import alo
 from gridmend.solvers.corrective.bounds import fewest_possible
@@ -82,7 +84,7 @@ def warm_up(base: BaseCase) -> None:
     if len(base.network.buses) <= _SMALL_GRID_BUSES:
         run_study(base, StudyOptions(max_actions=2, flow_margin=0.1), 0.02)
     else:
-        Linearisation(base.solution).reactive_stiffness.sum()
+        Linearisation(base.solution).reactive_stiffness(np.arange(len(base.solution.point.limit)))
 
 
 def _clock(options: StudyOptions, seconds: float) -> Clock:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridmend.solvers.arrays import Complexes, Floats
+from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.linalg.blocks import Block, get, less_product, put
 from gridmend.solvers.linalg.kernel import (
     InComplexes,
@@ -22,6 +22,7 @@ from gridmend.solvers.linalg.kernel import (
     OutComplexes,
     OutFloats2,
     OutFloats3,
+    OutInts,
     inline,
     kernel,
 )
@@ -51,11 +52,13 @@ class BlockFactors:
         _solve_transposed(s.order, s.start, s.below, self.values, right)
         return right
 
-    def sparse_inverse(self) -> Floats:
-        """The blocks of A⁻¹ on the factors' pattern, by slot (Takahashi's recurrence)."""
-        s, out = self.symbolic, np.zeros_like(self.values)
-        _sparse_inverse(s.start, s.below, s.updates, self.values, out)
-        return out
+    def inverse_blocks(self, rows: Ints, columns: Ints) -> Floats:
+        """These blocks of A⁻¹, which must be in the pattern. Only the pivots on their paths are visited."""
+        s, inverse = self.symbolic, np.empty_like(self.values)
+        wanted = np.zeros(s.size, np.int64)
+        wanted[np.minimum(s.rank[rows], s.rank[columns])] = 1
+        _sparse_inverse(s.start, s.below, s.updates, self.values, wanted, inverse)
+        return np.asarray(inverse[s.slots(rows, columns)])
 
 
 def factorise(symbolic: Symbolic, values: Floats) -> BlockFactors:
@@ -165,21 +168,31 @@ def _solve_transposed(
 
 @kernel
 def _sparse_inverse(
-    start: InIndex, below: InIndex, updates: InIndex, values: InFloats2, z: OutFloats2
+    start: InIndex, below: InIndex, updates: InIndex, values: InFloats2, wanted: OutInts, z: OutFloats2
 ) -> None:
-    """Z_ik = −Σ Z_ij·L_jk,  Z_kj = −U_kk⁻¹·Σ U_ki·Z_ij,  Z_kk = U_kk⁻¹ − Σ Z_kj·L_jk, over i, j below k."""
+    """Takahashi's recurrence, by slot, for the `wanted` pivots and their ancestors. Over i, j below k:
+
+    Z_ik = −Σ Z_ij·L_jk,  Z_kj = −U_kk⁻¹·Σ U_ki·Z_ij,  Z_kk = U_kk⁻¹ − Σ Z_kj·L_jk
+    """
     n, last = len(start) - 1, len(updates)
+    for k in range(n):
+        if wanted[k] and start[k + 1] > start[k]:
+            wanted[below[start[k]]] = 1
     for k in range(n - 1, -1, -1):
         first, end = np.int64(start[k]), np.int64(start[k + 1])
         last -= int((end - first) * (end - first - 1) // 2)
+        if not wanted[k]:
+            continue
         t = last
+        for slot in range(n + 2 * first, n + 2 * end):
+            put(z, slot, _ZERO)
         for p in range(first, end):
             lower, upper, own = get(values, n + 2 * p), get(values, n + 2 * p + 1), get(z, below[p])
             z_pk = less_product(get(z, n + 2 * p), own, lower)
             z_kp = less_product(get(z, n + 2 * p + 1), upper, own)
             for q in range(p + 1, end):
-                slot = updates[np.uint64(t)]
-                z_qp, z_pq = get(z, slot), get(z, slot + 1)
+                pair = updates[np.uint64(t)]
+                z_qp, z_pq = get(z, pair), get(z, pair + 1)
                 z_pk = less_product(z_pk, z_pq, get(values, n + 2 * q))
                 z_kp = less_product(z_kp, get(values, n + 2 * q + 1), z_qp)
                 _subtract_product(z, n + 2 * q, z_qp, lower)

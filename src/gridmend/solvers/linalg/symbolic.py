@@ -18,6 +18,10 @@ from scipy.sparse.linalg import splu
 from gridmend.solvers.arrays import Ints
 from gridmend.solvers.linalg.kernel import InIndex, InInts, OutIndex, OutInts, inline, kernel
 
+#: Minimum degree sweeps the whole grid again and again. Taking the tree in runs of this many pivots
+#: gives the same fill and stays in the cache; within a run, like columns still follow each other.
+_PIVOTS_IN_CACHE = 4096
+
 
 @dataclass(frozen=True, eq=False)
 class Symbolic:
@@ -47,21 +51,29 @@ def analyse(size: int, rows: Ints, columns: Ints) -> Symbolic:
     off = rows != columns
     half = sp.coo_array((np.ones(off.sum()), (rows[off], columns[off])), shape=(size, size))
     graph = (half + half.T).tocsc()
-    rank = _minimum_degree_rank(graph)
-    order = np.argsort(rank)
-    graph = graph[order][:, order].tocsr()
-    pointers, neighbours = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+    order = np.argsort(_minimum_degree_rank(graph))
+    start, below = _fill(graph, order)
+    if size > _PIVOTS_IN_CACHE:
+        place = np.empty(size, np.int64)
+        _postorder(start, below, place)
+        order = order[np.argsort(place // _PIVOTS_IN_CACHE, kind="stable")]
+        start, below = _fill(graph, order)
+    counts = np.diff(start).astype(np.int64)
+    updates = np.empty((counts * (counts - 1) // 2).sum(), np.uint32)
+    _find_updates(start, below, updates)
+    return Symbolic(order.astype(np.uint32), np.argsort(order).astype(np.uint32), start, below, updates)
 
-    counts = np.zeros(size, np.int64)
+
+def _fill(graph: sp.csc_array, order: Ints) -> tuple[np.ndarray, np.ndarray]:
+    """`start` and `below` for this order."""
+    ordered = graph[order][:, order].tocsr()
+    pointers, neighbours = ordered.indptr.astype(np.int64), ordered.indices.astype(np.int64)
+    counts = np.zeros(len(order), np.int64)
     _walk_row_subtrees(pointers, neighbours, counts, np.empty(0, np.uint32))
     start = np.r_[0, np.cumsum(counts)]
     below = np.empty(start[-1], np.uint32)
     _walk_row_subtrees(pointers, neighbours, start[:-1].copy(), below)
-
-    start = start.astype(np.uint32)
-    updates = np.empty((counts * (counts - 1) // 2).sum(), np.uint32)
-    _find_updates(start, below, updates)
-    return Symbolic(order.astype(np.uint32), rank.astype(np.uint32), start, below, updates)
+    return start.astype(np.uint32), below
 
 
 def _minimum_degree_rank(graph: sp.csc_array) -> np.ndarray:
@@ -88,6 +100,20 @@ def _walk_row_subtrees(pointers: InInts, neighbours: InInts, cursor: OutInts, be
                 if parent[k] < 0:
                     parent[k] = i
                 k = parent[k]
+
+
+@kernel
+def _postorder(start: InIndex, below: InIndex, place: OutInts) -> None:
+    """Number the pivots so that each subtree is one run, which ends with its root."""
+    n = len(place)
+    parent, size, end = np.full(n, n), np.ones(n + 1, np.int64), np.full(n + 1, n)
+    for k in range(n):
+        if start[k + 1] > start[k]:
+            parent[k] = below[start[k]]
+        size[parent[k]] += size[k]
+    for k in range(n - 1, -1, -1):
+        place[k] = end[k] = end[parent[k]] - 1
+        end[parent[k]] -= size[k]
 
 
 @inline

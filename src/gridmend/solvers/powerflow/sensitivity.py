@@ -75,19 +75,16 @@ class Linearisation:
         out[:, 0] += self.islands.live
         return out
 
-    @cached_property
-    def sparse_inverse(self) -> Floats:
-        """The blocks ∂(θ, V)/∂(P, Q) for each bus and each pair of neighbours, by slot."""
-        return self.factors.sparse_inverse()
-
-    @cached_property
-    def reactive_stiffness(self) -> Floats:
-        """(groups,): dQ/dV of each regulating group at its own regulated bus, all else unchanged."""
-        equations, limit = self.solution.equations, self.solution.point.limit
-        r = equations.regulation
-        slots = equations.circuit.pattern.symbolic.slots(r.bus_idx[r.source_group], r.source_bus_idx)
-        dv_dq = np.bincount(r.source_group, self.sparse_inverse[slots, 3] * r.source_share, len(limit))
-        return np.asarray(1.0 / np.where(dv_dq == 0, 1e-12, dv_dq) - r.stiffness * (limit == 0))
+    def reactive_stiffness(self, groups: Ints) -> Floats:
+        """dQ/dV of each of these regulating groups at its own regulated bus, all else unchanged."""
+        r, limit = self.solution.equations.regulation, self.solution.point.limit
+        wanted = np.zeros(len(limit), bool)
+        wanted[groups] = True
+        sources = np.flatnonzero(wanted[r.source_group])
+        group = r.source_group[sources]
+        blocks = self.factors.inverse_blocks(r.bus_idx[group], r.source_bus_idx[sources])
+        dv_dq = np.bincount(group, blocks[:, 3] * r.source_share[sources], len(limit))[groups]
+        return np.asarray(1.0 / np.where(dv_dq == 0, 1e-12, dv_dq) - (r.stiffness * (limit == 0))[groups])
 
     def flow_change(self, change: Complexes) -> Complexes:
         """(branches, 2): the first-order change of the end flows for a change Δθ + j·ΔV."""

@@ -23,8 +23,8 @@ from gridmend.solvers.powerflow.starts import (
 )
 
 TOLERANCE_PU = 1e-8
-#: Reactive limits are looked at from this mismatch down, and again at the end.
-_SWITCH_BELOW_PU = 1e-4
+#: Reactive limits are looked at from this mismatch down, or this many tolerances, and again at the end.
+_SWITCH_BELOW_PU, _SWITCH_BELOW_TOLERANCES = 1e-4, 300
 _UNMET_TOLERANCE_PU = 1e-6
 _MAX_ROUNDS, _MAX_CAREFUL_ROUNDS = 30, 200
 
@@ -93,7 +93,7 @@ def _iterate(
 ) -> Solution:
     """When `careful`, each round switches only the groups that are furthest out, which ends cycles."""
     r, steps, seen = equations.regulation, 0, set()
-    rough_pu = max(_SWITCH_BELOW_PU, tolerance_pu) if equations.rules.reactive_limits else tolerance_pu
+    rough_pu = max(_SWITCH_BELOW_PU, _SWITCH_BELOW_TOLERANCES * tolerance_pu)
     for _ in range(_MAX_CAREFUL_ROUNDS if careful else _MAX_ROUNDS):
         if careful and equations.rules.reactive_limits:
             at = _with_hopeless_groups_limited(equations, at)

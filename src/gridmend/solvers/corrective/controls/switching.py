@@ -47,8 +47,8 @@ class Switching(Kind):
         f, t, at_from = closed.flow_derivatives(2 * element_idx)
         at_to = closed.flow_derivatives(2 * element_idx + 1)[2][:, [2, 3, 0, 1]]
         d = np.stack([at_from.real, at_from.imag, at_to.real, at_to.imag], axis=1)
-        slots = at.solution.equations.circuit.pattern.symbolic.slots
-        z = np.block([[at.sparse_inverse[slots(i, j)].reshape(-1, 2, 2) for j in (f, t)] for i in (f, t)])
+        blocks = at.factors.inverse_blocks(np.r_[f, f, t, t], np.r_[f, t, f, t]).reshape(2, 2, -1, 2, 2)
+        z = np.block([list(row) for row in blocks])
         splits = is_closed & at.solution.equations.circuit.bridges[element_idx]
         sign = np.where(is_closed, -1.0, 1.0) * ~splits
         flows = closed.solution.flow_pu[element_idx].view(float)

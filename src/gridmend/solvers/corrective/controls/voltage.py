@@ -56,7 +56,7 @@ class VoltageSetpoint(Kind):
         group = self._groups(at, element_idx)
         regulated = r.bus_idx[group] == element_idx
         # Raising the only regulated voltage of an area can lower its need of reactive power.
-        slope = at.reactive_stiffness[group]
+        slope = at.reactive_stiffness(group)
         stiffness = np.maximum(np.abs(slope), _LEAST_STIFFNESS)
         strength = np.where(point.limit[group] == 0, r.stiffness[group], stiffness)
         control_of_group = np.full(len(r.bus_idx), -1)
