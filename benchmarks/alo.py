@@ -11,6 +11,7 @@ from statistics import median
 
 import numpy as np
 
+from benchmarks.pages import write_table
 from benchmarks.scenarios import draw_outages, secure_network
 from gridmend.solvers.corrective.alo.admission import admit_all
 from gridmend.solvers.corrective.alo.descent import Manner, descend
@@ -85,10 +86,7 @@ def outcome(base: BaseCase, outages: tuple[str, ...], options: AloOptions) -> li
 def main(names: list[str]) -> None:
     keep_freed_memory()
     outcomes: dict[str, list[list[float]]] = {variant: [] for variant in VARIANTS}
-    print(
-        "| Buses | Pivots on the paths | Inner iteration, µs | Its substitutions, µs | The same in full, µs "
-        "| B′ updated, µs | B′ refactorised, µs | Whole study, CPU ms |\n" + "|---:" * 8 + "|"
-    )
+    by_size, by_options = [], []
     for name in names:
         base = prepare(secure_network(name))
         drawn = draw_outages(base, OUTAGES, thermal=True)
@@ -96,13 +94,16 @@ def main(names: list[str]) -> None:
             outcomes[variant] += [outcome(base, outages, options) for outages in drawn]
         medians = np.median([row for outages in drawn if (row := costs(base, outages))], axis=0)
         study_ms = median(row[-1] for row in outcomes["Default"][-len(drawn) :])
-        print("|", " | ".join(f"{x:,.0f}" for x in (len(base.network.buses), *medians, study_ms)), "|")
-    print("\n| Options | Outages | Cleared | With no repair | With no shedding | Median actions |")
-    print("|---" + "|---:" * 5 + "|")
+        by_size.append([f"{x:,.0f}" for x in (len(base.network.buses), *medians, study_ms)])
     for variant, rows in outcomes.items():
         table = np.array(rows)
         figures = len(rows), *table[:, :3].sum(axis=0), np.nanmedian(table[:, 3])
-        print(f"| {variant} |", " | ".join(f"{x:g}" for x in figures), "|")
+        by_options.append([variant, *(f"{x:g}" for x in figures)])
+    header = ["Buses", "Pivots on the paths", "Inner iteration, µs", "Its substitutions, µs"]
+    header += ["The same in full, µs", "B′ updated, µs", "B′ refactorised, µs", "Whole study, CPU ms"]
+    write_table("alo.md", "costs", header, by_size)
+    header = ["Options", "Outages", "Cleared", "With no repair", "With no shedding", "Median actions"]
+    write_table("alo.md", "outcomes", header, by_options)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from statistics import median, quantiles
 from PIL import Image
 from playwright.sync_api import Browser, Page
 
+from benchmarks.pages import write_table
 from benchmarks.scenarios import draw_outages, secure_network
 from gridmend.solvers.formats.write import write_network
 from gridmend.solvers.powerflow.base_case import prepare
@@ -39,7 +40,7 @@ _ZOOM = """async () => {
 }"""
 
 
-def report(page: Page, area: str, since: float, least_buses: int) -> None:
+def report(page: Page, area: str, since: float, least_buses: int) -> list[str]:
     page.locator(".drawing .bus").nth(least_buses - 1).wait_for(state="attached")
     drawn_s = time.perf_counter() - since
     page.wait_for_timeout(500)
@@ -47,10 +48,8 @@ def report(page: Page, area: str, since: float, least_buses: int) -> None:
     frames = page.evaluate(_ZOOM)
     page.wait_for_timeout(500)
     buses, branches = (page.locator(f".drawing .{shape}").count() for shape in ("bus", "branch"))
-    print(
-        f"| {area} | {buses}, {branches} | {drawn_s:.2f} s | {median(steps):.0f} ms"
-        f" | {median(frames):.0f} ms, {quantiles(frames, n=20)[-1]:.0f} ms |"
-    )
+    zooming = f"{median(frames):.0f} ms, {quantiles(frames, n=20)[-1]:.0f} ms"
+    return [area, f"{buses}, {branches}", f"{drawn_s:.2f} s", f"{median(steps):.0f} ms", zooming]
 
 
 def measure(server: Server, browser: Browser, name: str) -> None:
@@ -59,14 +58,15 @@ def measure(server: Server, browser: Browser, name: str) -> None:
     outages = draw_outages(prepare(network), 1)[0]
     study = server.client.study(network_id, outages=outages, deadline_s=5)
     print(f"{name}, loss of {outages[0]}: {study['summary']}")
-    print("| Area | Buses, branches | Drawn after | A step | A frame while zooming: median, p95 |")
     page, start = browser.new_page(viewport=SCREEN), time.perf_counter()
     page.goto(f"{server.url}/#/studies/{study['id']}")
-    report(page, "Close by", start, 1)
+    rows = [report(page, "Close by", start, 1)]
     for area, buses in (("Wider", 90), ("Region", min(300, len(network.buses)))):
         start = time.perf_counter()
         page.get_by_label("Area shown").select_option(label=area)
-        report(page, area, start, buses)
+        rows.append(report(page, area, start, buses))
+    header = ["Area", "Buses, branches", "Drawn after", "A step", "A frame while zooming: median, p95"]
+    write_table("dashboard.md", "speed", header, rows)
 
 
 def take_picture(server: Server, browser: Browser, path: str) -> None:

@@ -3,25 +3,21 @@
 import io
 import json
 import math
-import tempfile
 import time
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pypowsybl as pp
-from scipy.io import savemat
 
 from benchmarks.opf_solvers import solve_by_ipopt
+from benchmarks.peer_networks import as_powsybl
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.corrective.situation import assess
-from gridmend.solvers.formats.write import write_network
 from gridmend.solvers.opf.nlp import OpfNlp
 from gridmend.solvers.opf.options import OpfOptions
 from gridmend.solvers.opf.problem import build_problem
 from gridmend.solvers.opf.start import flat_start
 from gridmend.solvers.powerflow.base_case import BaseCase
-from tests.powerflow.test_against_other_solvers import tables
 
 #: A peer's control counts as moved from here up.
 MOVED_MW, MOVED_PU = 0.1, 0.001
@@ -98,10 +94,7 @@ def _powsybl_network(base: BaseCase, outages: tuple[str, ...]) -> "pp.network.Ne
         generators=solution.network.generators.replace(p_mw=solution.unit_p_mw),
         buses=solution.network.buses.replace(vm_pu=solution.point.vm.copy(), va_deg=solution.va_deg),
     )
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "case.mat"
-        savemat(path, {"mpc": tables(write_network(solved, "matpower").decode())})
-        return pp.network.load(path, {"matpower.import.ignore-base-voltage": "false"})
+    return as_powsybl(solved)
 
 
 def _crac(network: "pp.network.Network") -> dict:

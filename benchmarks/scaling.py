@@ -5,6 +5,7 @@ python -m benchmarks.scaling
 
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
@@ -20,7 +21,7 @@ from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.base_case import prepare
 from tests.service.processes import Client, Server
 
-OUTAGES, DEADLINE_S = 15, 90
+OUTAGES, DEADLINE_S, ROUNDS = 15, 90, 7
 
 
 def within_limits(name: str) -> Network:
@@ -39,10 +40,10 @@ def within_limits(name: str) -> Network:
     )
 
 
-def timed_study(client: Client, network_id: str, **request: object) -> tuple[dict, float]:
+def study_seconds(client: Client, network_id: str, **request: object) -> float:
     began = time.perf_counter()
-    study = client.study(network_id, **request)
-    return study, time.perf_counter() - began
+    client.study(network_id, **request)
+    return time.perf_counter() - began
 
 
 def peak_mb(server: Server) -> float:
@@ -78,18 +79,22 @@ def growth_row(network: Network) -> list[str]:
 
 
 def variant_a_rows() -> list[list[str]]:
+    """Medians of rounds in which the two services take turns, so that both meet the same machine."""
     large, small = secure_network("case2869_pegase"), secure_network("case588_sdet")
-    outages, rows = draw_outages(prepare(large), 7, thermal=True), []
-    for workers in (1, 2):
-        with tempfile.TemporaryDirectory() as folder, Server(folder, workers=workers) as server:
-            client = server.ready().client
-            large_id, small_id = (
-                client.upload(write_network(n, "json"), "network.json") for n in (large, small)
-            )
-            # The first round brings the network into every process.
-            for _ in range(2):
-                total = sum(timed_study(client, large_id, outages=o, method="variant_a")[1] for o in outages)
-            rows.append([total, timed_study(client, small_id, objective="losses")[1]])
+    outages = draw_outages(prepare(large), 7, thermal=True)
+
+    def one_round(client: Client, large_id: str, small_id: str) -> tuple[float, float]:
+        total = sum(study_seconds(client, large_id, outages=o, method="variant_a") for o in outages)
+        return total, study_seconds(client, small_id, objective="losses")
+
+    with ExitStack() as stack:
+        services = []
+        for workers in (1, 2):
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            client = stack.enter_context(Server(folder, workers=workers)).ready().client
+            ids = (client.upload(write_network(n, "json"), "network.json") for n in (large, small))
+            services.append((client, *ids))
+        rows = np.median([[one_round(*service) for service in services] for _ in range(ROUNDS)], axis=0)
     names = (
         f"Variant A, {len(outages)} outages of case2869_pegase",
         "`losses`, N = 1 to 10, case588_sdet, `auto`",

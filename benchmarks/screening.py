@@ -6,28 +6,26 @@ python -m benchmarks.screening playbook
 python -m benchmarks.screening preventive
 
 Times are processor seconds of one process, so that a busy machine favours no tool.
+Each rewrites its table in the docs.
 """
 
 import argparse
 import logging
-import tempfile
 import time
 import warnings
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from statistics import median
 from typing import Any
 
 import numpy as np
-import scipy.io
 
+from benchmarks.pages import write_table
+from benchmarks.peer_networks import as_case, as_powsybl
 from benchmarks.scenarios import draw_outages, secure_network
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.corrective.result import Plan
 from gridmend.solvers.corrective.study import run_study, warm_up
 from gridmend.solvers.formats.contingencies import Contingency
-from gridmend.solvers.formats.matlab_script import read_script
-from gridmend.solvers.formats.write import write_network
 from gridmend.solvers.memory import keep_freed_memory
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.base_case import BaseCase, prepare
@@ -37,27 +35,14 @@ from gridmend.solvers.screening.preparation import prepare_plans
 from gridmend.solvers.screening.preventive.run import find_preventive_actions
 from gridmend.solvers.screening.run import screen, sweep_of
 
+#: A table, its header first.
+Rows = Iterator[tuple[Any, ...]]
+
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.process_time()
     value = work()
     return time.process_time() - start, value
-
-
-def heading(*columns: str) -> None:
-    print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-
-
-def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
-def as_case(network: Network) -> dict[str, Any]:
-    fields = read_script(write_network(network, "matpower").decode()).fields
-    return {name: np.array(fields[name]) for name in ("bus", "gen", "branch")} | {
-        "version": "2",
-        "baseMVA": network.base_mva,
-    }
 
 
 def by_pandapower(network: Network, **settings: Any) -> tuple[float, int]:
@@ -80,9 +65,7 @@ def by_pypowsybl(network: Network, alike: bool) -> tuple[float, int]:
     """`alike` is with reactive limits and a slack distributed by Pmax."""
     import pypowsybl
 
-    with tempfile.TemporaryDirectory() as folder:
-        scipy.io.savemat(path := Path(folder) / "case.mat", {"mpc": as_case(network)})
-        grid = pypowsybl.network.load(path, {"matpower.import.ignore-base-voltage": "false"})
+    grid = as_powsybl(network)
     parameters = pypowsybl.loadflow.Parameters(
         use_reactive_limits=alike,
         distributed_slack=alike,
@@ -98,31 +81,29 @@ def by_pypowsybl(network: Network, alike: bool) -> tuple[float, int]:
     return seconds, sum(status not in ("CONVERGED", "NO_IMPACT") for status in statuses)
 
 
-def peers(networks: list[str]) -> None:
+def peers() -> Rows:
     warnings.simplefilter("ignore")
-    for name in networks or ["case1354_pegase"]:
-        network, options = secure_network(name), ScreeningOptions(elements=("branches",))
-        runs = [timed(lambda n=network, o=options: screen(prepare(n), o)) for _ in range(3)]
-        own_s, counts = median(seconds for seconds, _ in runs), runs[0][1]["counts"]
-        print(f"{name}: {counts['total']} branch outages")
-        heading("Tool", "Seconds", "Times Gridmend's", "No power flow")
-        row("Gridmend", f"{own_s:.2f}", 1, counts["no_solution"])
-        for tool, run, settings in (
-            ("pandapower, its defaults", by_pandapower, {}),
-            ("pandapower, reactive limits", by_pandapower, {"enforce_q_lims": True}),
-            ("pypowsybl, no reactive limits and a single slack", by_pypowsybl, {"alike": False}),
-            ("pypowsybl, reactive limits and distributed slack", by_pypowsybl, {"alike": True}),
-        ):
-            seconds, failures = run(network, **settings)
-            row(tool, f"{seconds:.1f}", f"{seconds / own_s:.0f}", failures)
+    yield "Tool", "Seconds", "Times Gridmend's", "No power flow"
+    network, options = secure_network("case1354_pegase"), ScreeningOptions(elements=("branches",))
+    runs = [timed(lambda: screen(prepare(network), options)) for _ in range(3)]
+    own_s, counts = median(seconds for seconds, _ in runs), runs[0][1]["counts"]
+    yield "Gridmend, with reactive limits and distributed balance", f"{own_s:.2f}", 1, counts["no_solution"]
+    for tool, run, settings in (
+        ("pandapower, its defaults", by_pandapower, {}),
+        ("pandapower, reactive limits", by_pandapower, {"enforce_q_lims": True}),
+        ("pypowsybl, no reactive limits and a single slack", by_pypowsybl, {"alike": False}),
+        ("pypowsybl, reactive limits and distributed slack", by_pypowsybl, {"alike": True}),
+    ):
+        seconds, failures = run(network, **settings)
+        yield tool, f"{seconds:.1f}", f"{seconds / own_s:.0f}", failures
 
 
-def agreement(networks: list[str]) -> None:
-    heading(
+def agreement() -> Rows:
+    yield (
         *("Network", "Outages", "Screening, s", "Full power flows, s", "Left to those"),
         *("Violations", "Missed", "False", "Largest difference"),
     )
-    for name in networks or ["case118_ieee", "case300_ieee", "case1354_pegase", "case2869_pegase"]:
+    for name in ["case118_ieee", "case300_ieee", "case1354_pegase", "case2869_pegase", "case9241_pegase"]:
         base = prepare(secure_network(name))
         own_s = timed(lambda base=base: screen(base, ScreeningOptions()))[0]
         sweep, full = sweep_of(base, StudyOptions()), sweep_of(base, StudyOptions())
@@ -138,7 +119,16 @@ def agreement(networks: list[str]) -> None:
             if fast.flows and slow.flows:
                 largest = max(largest, np.abs(fast.excess - slow.excess).max())
         times = f"{own_s:.2f}", f"{full_s:.2f}"
-        row(name, full.solved_in_full, *times, sweep.solved_in_full, found, missed, false, f"{largest:.0e}")
+        yield (
+            name,
+            full.solved_in_full,
+            *times,
+            sweep.solved_in_full,
+            found,
+            missed,
+            false,
+            f"{largest:.0e}",
+        )
 
 
 def drifted(base: BaseCase, seed: int) -> BaseCase:
@@ -161,12 +151,12 @@ def first_plan(base: BaseCase, outages: tuple[str, ...], prepared: list[Plan]) -
     return published[0] if published else None
 
 
-def playbook(networks: list[str]) -> None:
-    heading(
+def playbook() -> Rows:
+    yield (
         *("Network", "Outages", "From the playbook", "Median first plan, ms", "Slowest, ms"),
         *("Mean actions", "Plans that shed"),
     )
-    for name in networks or ["case118_ieee", "case1354_pegase", "case2869_pegase"]:
+    for name in ["case118_ieee", "case1354_pegase", "case2869_pegase", "case9241_pegase"]:
         base, pairs = prepare(secure_network(name)), []
         warm_up(base)
         for seed, outages in enumerate(draw_outages(base, 20)):
@@ -186,7 +176,7 @@ def playbook(networks: list[str]) -> None:
             )
             cells.append([f"{median(ms):.1f}", f"{max(ms):.0f}", f"{actions:.1f}", shedding])
         hits = sum(plan["found_by"] == "playbook" for plan in plans)
-        row(
+        yield (
             name,
             len(pairs),
             hits,
@@ -194,10 +184,10 @@ def playbook(networks: list[str]) -> None:
         )
 
 
-def preventive(networks: list[str]) -> None:
-    heading("Network", "M", "Lists cleared", "Outages resolved", "Mean actions", "Median, s", "Slowest, s")
+def preventive() -> Rows:
+    yield ("Network", "M", "Lists cleared", "Outages resolved", "Mean actions", "Median, s", "Slowest, s")
     study = StudyOptions(controls=WITHOUT_SHEDDING)
-    for name in networks or ["case118_ieee", "case1354_pegase"]:
+    for name in ["case118_ieee", "case1354_pegase"]:
         base = prepare(secure_network(name))
         drawn = [Contingency("", outages) for outages in draw_outages(base, 32)]
         lists = [ScreeningOptions(tuple(drawn[k::8]), study=study) for k in range(8)]
@@ -213,7 +203,7 @@ def preventive(networks: list[str]) -> None:
             cleared = sum(r["outcome"] in ("cleared", "secure") for r in results)
             actions = np.mean([len(r["plan"]["actions"]) if r["plan"] else 0 for r in results])
             resolved = f"{len(drawn) - left} of {len(drawn)}"
-            row(
+            yield (
                 name,
                 most,
                 f"{cleared} of 8",
@@ -225,13 +215,14 @@ def preventive(networks: list[str]) -> None:
 
 
 def main() -> None:
-    measures = {measure.__name__: measure for measure in (peers, agreement, playbook, preventive)}
+    pages = {peers: "screening", agreement: "screening", playbook: "playbook", preventive: "preventive"}
+    measures = {measure.__name__: measure for measure in pages}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("measure", choices=measures)
-    parser.add_argument("networks", nargs="*")
-    given = parser.parse_args()
+    measure = measures[parser.parse_args().measure]
     keep_freed_memory()
-    measures[given.measure](given.networks)
+    rows = measure()
+    write_table(f"{pages[measure]}.md", measure.__name__, next(rows), rows)
 
 
 if __name__ == "__main__":

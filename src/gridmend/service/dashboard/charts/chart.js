@@ -30,7 +30,7 @@ export function Chart({ title, note, columns, series }) {
           onClick: onPick,
           onKeyDown: press,
         };
-        return html`<g class="column" aria-label=${description} ...${onPick ? asButton : { role: "img" }}>
+        return html`<g class="column" ...${onPick ? asButton : { role: "img" }}>
           <title>${description}</title>
           <rect x=${x(k) - pitch / 2} y="1" width=${pitch} height=${height - 2} rx="4" />
           ${

@@ -27,7 +27,7 @@ const NUMBERS = {
   time_limit_s: { label: "Time to act, min", placeholder: "no limit", min: 0.1, scale: 60 },
 };
 const CHOICES = {
-  method: ["Method", { "": "Best of all", variant_a: "Variant A", variant_b: "Variant B", alo: "Adaptive local optimisation" }],
+  method: ["Method", { "": "Best of all", variant_a: "Variant A", variant_b: "Variant B", alo: "Local (ALO)" }],
   objective: [
     "Minimise",
     { "": "Cost", movement: "MW moved", actions: "Actions", violation: "Violations", losses: "Losses" },

@@ -83,7 +83,7 @@ export function Remedy({
   if (study.result.cut_by_deadline)
     notes.push("The deadline cut the search short. More time may give better plans.");
   return html`<section class="panel remedy ${verdict.tone ?? ""}" aria-label="What to do">
-    <${Verdict} eyebrow="What to do${chosen ? ` · ${chosen.title}` : ""}" ...${verdict} />
+    <${Verdict} eyebrow="What to do${study.what_if ? " if it happens" : ""}${chosen ? ` · ${chosen.title}` : ""}" ...${verdict} />
     ${
       offers.length > 1 &&
       html`<span class="stepper" role="group" aria-label="Plans by rank">

@@ -38,7 +38,7 @@ export function Trouble({ study }) {
     verdict = { tone: "fine", headline: "No limit is broken", children };
   }
   return html`<section class="panel trouble ${verdict.tone}" aria-label="What is wrong">
-    <${Verdict} eyebrow="What is wrong" ...${verdict} />
+    <${Verdict} eyebrow=${study.what_if ? "What would be wrong" : "What is wrong"} ...${verdict} />
     ${
       lost > 0 &&
       verdict.headline !== cutOff &&
