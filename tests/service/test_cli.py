@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,24 +12,9 @@ from gridmend import __version__
 from gridmend.service import cli
 from gridmend.service.kinds import KINDS
 from gridmend.solvers.formats.read import read_network
-from tests.service.processes import GRIDMEND, IEEE118, OUTAGE, Process, environment, free_port
+from tests.service.processes import GRIDMEND, IEEE118, OUTAGE, Process, free_port
 
 QUICK = ("--outage", OUTAGE, "--deadline-s", "90", "--max-actions", "2")
-
-
-@pytest.fixture
-def gridmend(monkeypatch, capfd, tmp_path):
-    """Runs a command, and gives its exit status, its output and its errors."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", environment())
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["gridmend", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            cli.main()
-        return ended.value.code, *capfd.readouterr()
-
-    return run
 
 
 def test_help_loads_no_numerical_or_web_library():

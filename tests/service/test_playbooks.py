@@ -5,9 +5,6 @@ import pytest
 
 from gridmend.service.store import keys
 from tests.service.processes import IEEE118, Server, eventually
-from tests.service.test_cli import gridmend  # noqa: F401
-
-# ruff: noqa: F811
 
 #: One action clears each of the first two; the last is secure.
 OUTAGES = ["branch-163", "branch-164", "branch-1"]

@@ -16,9 +16,6 @@ from gridmend.solvers.screening.options import ScreeningOptions
 from gridmend.solvers.screening.run import screen
 from tests.screening.brute_force import as_list
 from tests.service.processes import GRIDMEND, IEEE118, OUTAGE, environment
-from tests.service.test_cli import gridmend  # noqa: F401
-
-# ruff: noqa: F811
 
 
 def differences(expected, found):

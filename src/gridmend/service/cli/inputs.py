@@ -12,6 +12,7 @@ from gridmend.service.kinds import KINDS
 from gridmend.service.kinds.fields import checked
 from gridmend.service.processes import usable_cores
 from gridmend.service.settings import ApiSettings
+from gridmend.service.store.keys import FORMAT_VERSION
 from gridmend.solvers.errors import InputError
 from gridmend.solvers.formats.notes import Notes
 from gridmend.solvers.formats.read import read_network
@@ -66,6 +67,15 @@ def read_json(path: Path) -> Any:
         return parse_json(decode(data, Notes()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def require_known_format(saved: Any, name: str) -> None:
+    """Of a record that Gridmend saved. One that does not say is of the first format."""
+    version = saved.get("format_version", 1) if isinstance(saved, dict) else 1
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{name} has format {version!r}, and this version reads formats up to {FORMAT_VERSION}"
+        )
 
 
 def load_grid(file: Path, snapshot_file: Path | None) -> Grid:

@@ -44,13 +44,14 @@ def playbook(
     """
     from gridmend.service.cli import inputs, printing
     from gridmend.service.inquiry import encode
+    from gridmend.service.store.keys import FORMAT_VERSION
 
     grid = inputs.load_grid(file, snapshot_file)
     inquiry = lists.list_inquiry(grid, "preparation", context.params)
     result = lists.run_with_bar("Preparing plans", inquiry, grid.network, processes)
     (printing.print_json if as_json else _print_playbook)(result)
     if out:
-        inputs.write_bytes(out, encode(result))
+        inputs.write_bytes(out, encode({"format_version": FORMAT_VERSION} | result))
     if result["outcome"] == "no_solution":
         raise typer.Exit(Exit.NO_POWER_FLOW)
     all_clear = all(entry["outcome"] in ("cleared", "secure") for entry in result["contingencies"])
@@ -81,12 +82,13 @@ def with_playbook(inquiry: Any, network: Any, path: Path | None) -> Any:
     """The study with its prepared plans, from this command's file or from the service's playbook."""
     import dataclasses
 
-    from gridmend.service.cli.inputs import read_json
+    from gridmend.service.cli.inputs import read_json, require_known_format
     from gridmend.solvers.screening.listing import contingency_key
 
     if path is None:
         return inquiry
     book, wanted = read_json(path), contingency_key(network, inquiry.request.outages)
+    require_known_format(book, str(path))
     try:
         for entry in book["entries"] if "entries" in book else book["contingencies"]:
             if contingency_key(network, entry["outages"]) == wanted:

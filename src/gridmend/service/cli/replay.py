@@ -44,6 +44,7 @@ def replay(
 
     is_id = re.fullmatch(r"[0-9a-f]+", study) and not Path(study).exists()
     record = _fetch(url, study) if is_id else inputs.read_json(Path(study))
+    inputs.require_known_format(record, study)
     if not isinstance(record, dict) or not record.keys() >= set(_NEEDED) or str(record["kind"]) not in KINDS:
         raise InputError(f"{study} is not an audit record that this version can read")
     if save:
