@@ -27,7 +27,7 @@ Outages = tuple[str, ...]
 
 def first_plan_in_process_ms(base: BaseCase, outages: Outages) -> float:
     moments, start = [], time.perf_counter()
-    run_study(base, StudyOptions(outages), 5.0, lambda _: moments.append(time.perf_counter()))
+    run_study(base, StudyOptions(outages), 5.0, lambda r: r["plans"] and moments.append(time.perf_counter()))
     return (min(moments, default=time.perf_counter()) - start) * 1e3
 
 

@@ -145,7 +145,8 @@ def first_plan(base: BaseCase, outages: tuple[str, ...], prepared: list[Plan]) -
     published, start = [], time.process_time()
 
     def publish(result: Any) -> None:
-        published.append((1e3 * (time.process_time() - start), result["plans"][0]))
+        if result["plans"]:
+            published.append((1e3 * (time.process_time() - start), result["plans"][0]))
 
     run_study(base, StudyOptions(outages, deadline_s=60), 60, publish, prepared)
     return published[0] if published else None

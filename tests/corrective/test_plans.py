@@ -184,6 +184,12 @@ def test_a_study_cut_by_its_deadline_says_so_and_keeps_the_violations():
     assert (result["cut_by_deadline"], result["plans"], len(result["violations"])) == (True, [], 1)
 
 
+def test_with_little_time_the_violations_are_published_before_any_search():
+    published = []
+    run_study(prepare(corridor()), options("L0", deadline_s=1e-9), 1e-9, published.append)
+    assert [(len(result["violations"]), result["plans"]) for result in published] == [(1, [])]
+
+
 def test_a_prepared_plan_is_published_first_as_it_stands_or_sized_anew():
     prepared = study(corridor(), "L0")["plans"][1:2]
 

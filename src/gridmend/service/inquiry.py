@@ -14,8 +14,8 @@ from gridmend.solvers.errors import InputError
 
 #: Share of the deadline that solvers leave for storing and gathering their results.
 _RESERVE = 0.02
-#: A study that is still running at this share of its deadline is ended from outside.
-CUT_AT = 1.04
+#: Ending a study from outside takes this long while its parts hold every core.
+_ENDING_S = 0.012
 
 
 class SnapshotUsed(TypedDict):
@@ -40,6 +40,11 @@ def snapshot_used(info: dict[str, Any], now: datetime, stale_after_s: float) -> 
         "stale": stale,
         "warnings": (warnings if stale else []) + info["warnings"],
     }
+
+
+def cut_after_s(deadline_s: float) -> float:
+    """When a running study is ended from outside, so as to be over by 1.1 times its deadline."""
+    return max(min(1.04 * deadline_s, 1.1 * deadline_s - _ENDING_S), 0.5 * deadline_s)
 
 
 def encode(value: Any) -> bytes:

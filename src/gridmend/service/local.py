@@ -11,7 +11,7 @@ from typing import Any
 
 import orjson
 
-from gridmend.service.inquiry import CUT_AT, Inquiry, describe_failure, encode
+from gridmend.service.inquiry import Inquiry, cut_after_s, describe_failure, encode
 from gridmend.service.kinds.kind import Job, Result
 from gridmend.service.processes import die_with_parent
 from gridmend.solvers.corrective.clock import LATE
@@ -48,7 +48,7 @@ def run_locally(
         with suppress(Empty):
             for done in range(len(parts)):
                 progress(done, len(parts))
-                name, value = finished.get(timeout=max(start + CUT_AT * deadline_s - time.monotonic(), 0))
+                name, value = finished.get(timeout=max(start + cut_after_s(deadline_s) - time.monotonic(), 0))
                 parts[name] = value
         progress(len(parts), len(parts))
     return inquiry.stamped(inquiry.gather(lead, parts))

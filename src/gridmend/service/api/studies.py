@@ -15,7 +15,7 @@ from gridmend.service.api.networks import Networks
 from gridmend.service.api.prepared import with_prepared_plans
 from gridmend.service.api.warden import Warden
 from gridmend.service.errors import NotFound, QueueFull, Unavailable
-from gridmend.service.inquiry import encode, snapshot_used
+from gridmend.service.inquiry import cut_after_s, encode, snapshot_used
 from gridmend.service.kinds.fields import CatalogueBody, StudyRequest
 from gridmend.service.kinds.kind import Kind
 from gridmend.service.settings import ApiSettings
@@ -125,10 +125,12 @@ class Studies:
             "state_sha256": state.content,
         }
         queue = keys.BATCH_LEAD_QUEUE if kind.batch else keys.LEAD_QUEUE
+        cut_s = cut_after_s(request.deadline_s)
         reply = await self._operations(
             "accept",
             *(study_id, digest, kind.name, network_id, state.snapshot_id or "", encode(head), sent),
-            *(state.catalogue or "", round(request.deadline_s * 1e3), self._settings.max_queue, queue),
+            *(state.catalogue or "", round(request.deadline_s * 1e3), round(cut_s * 1e3)),
+            *(self._settings.max_queue, queue),
             study_message(queue, study_id, LEAD, request.deadline_s),
             int(kind.internal),
         )
@@ -137,7 +139,7 @@ class Studies:
         if reply == b"full":
             raise QueueFull("too much work is already waiting for a worker")
         if reply == b"accepted":
-            self._warden.adopt(study_id, request.deadline_s)
+            self._warden.adopt(study_id, cut_s)
             audit = {name: value for name, value in head.items() if name != "id"}
             audit |= {"study": study_id, "request": orjson.loads(sent)}
             log.log(logging.DEBUG if kind.internal else logging.INFO, "study accepted", extra=audit)

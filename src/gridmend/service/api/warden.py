@@ -32,9 +32,9 @@ class Warden:
         self._timers: dict[str, asyncio.TimerHandle] = {}
         self._ending: set[asyncio.Task[None]] = set()
 
-    def adopt(self, study_id: str, deadline_s: float) -> None:
+    def adopt(self, study_id: str, cut_s: float) -> None:
         self._own.add(study_id)
-        self._look_in(study_id, deadline_s)
+        self._look_in(study_id, cut_s)
 
     async def own_active(self) -> int:
         """How many of the studies that this process accepted have not ended."""

@@ -28,12 +28,12 @@ def demo(
         await _trip_a_line(url)
         if not once:
             say()
-            say(f"The service is running at {url}/ and its API is described at {url}/docs", "bold")
+            say(f"The dashboard is at {url}/ and the API is described at {url}/docs", "bold")
             say("Press Ctrl-C to stop it.")
         return not once
 
     start_logging("warning")
-    say("Starting the service. The very first start compiles the solvers, which takes about a minute.")
+    say("Starting the service. If the solvers are not compiled yet, that takes about a minute.")
     with tempfile.TemporaryDirectory(prefix="gridmend-demo-") as data_dir:
         serve(ApiSettings(port=port), WorkerSettings(), None, Path(data_dir), "warning", show)
 

@@ -10,7 +10,6 @@ import redis
 import redis.asyncio
 
 from gridmend.service.errors import CannotStart
-from gridmend.service.inquiry import CUT_AT
 from gridmend.service.store import keys
 
 #: Upper bounds of the latency histograms.
@@ -28,7 +27,6 @@ def _source() -> str:
     return "\n".join(
         [
             f"local K = {{{table}}}",
-            f"local CUT_AT = {CUT_AT}",
             f"local BUCKETS_MS = {{{', '.join(map(str, BUCKETS_MS))}}}",
             *((files(__package__) / "lua" / f"{name}.lua").read_text() for name in _FILES),
             "return ops[ARGV[1]](unpack(ARGV, 2, math.min(#ARGV, 16)))",

@@ -29,6 +29,9 @@ _GRACE_S = 0.1
 #: Searches stop this share of the deadline early, for the step in hand and for publishing.
 _RESERVE = 0.04
 _SMALL_GRID_BUSES = 200
+#: A long search takes as long as this many power flows. If the deadline may come first, the violations
+#: are published at once, so that a study which is ended from outside still has them.
+_LONG_SEARCH_FLOWS = 100
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,16 @@ def run_study(
     publish: Callable[[StudyResult], None] = lambda _: None,
     prepared: Sequence[Plan] = (),
 ) -> Lead:
-    """`publish` gets the result so far, each time that a plan clears.
+    """`publish` gets the result so far each time that a plan clears, and before the search if time is short.
 
     `prepared` are plans for these outages from an earlier state. They are tried before any search.
     """
     began = time.monotonic()
     clock = _clock(options, seconds) if seconds > 0 else Clock(_GRACE_S)
-    lead = _run_lead(assess(base, options), clock, publish, prepared)
+    situation = assess(base, options)
+    if situation.is_emergency and _LONG_SEARCH_FLOWS * (time.monotonic() - began) > seconds:
+        publish(situation.result())
+    lead = _run_lead(situation, clock, publish, prepared)
     if not options.next_outage:
         return lead
     # The next outage is screened for the ranked plans, so these must be final: search here, in half the time.

@@ -101,7 +101,7 @@ local function delete_study(id)
 end
 ops.delete_study = delete_study
 
-function ops.accept(id, fingerprint, kind, network, snapshot, head, request, catalogue, deadline_ms,
+function ops.accept(id, fingerprint, kind, network, snapshot, head, request, catalogue, deadline_ms, cut_ms,
                     max_queue, queue, message, internal)
   local key = K.STUDY .. id
   local earlier = call('HGET', key, 'fingerprint')
@@ -120,7 +120,7 @@ function ops.accept(id, fingerprint, kind, network, snapshot, head, request, cat
   local order = call('INCR', K.SEQUENCE)
   call('ZADD', K.STUDIES, order, id)
   call('ZADD', K.STUDIES_OF .. network, order, id)
-  call('ZADD', K.ACTIVE, now + math.floor(CUT_AT * deadline_ms), id)
+  call('ZADD', K.ACTIVE, now + cut_ms, id)
   queue_task(id, LEAD, queue, message)
   changed(id)
   return 'accepted'
