@@ -74,3 +74,10 @@ def test_actions_can_be_checked_where_the_outage_leaves_no_power_flow():
 def test_an_impossible_action_is_named(actions, message):
     with pytest.raises(InputError, match=message):
         check(corridor(), "L0", *actions)
+
+
+def test_a_closed_branch_is_not_listed_as_a_control_that_ran_out():
+    network, outage = stressed(1)
+    plan = check(network, outage)["plan"]
+    assert not plan["clears"]
+    assert "switching" not in {control["kind"] for control in plan["exhausted"]}

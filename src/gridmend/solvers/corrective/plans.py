@@ -131,6 +131,8 @@ def _exhausted(problem: Problem, end: Point) -> list[Exhausted]:
         & (strength > 0.02 * strength.max(initial=0))
     )
     spent = spent[~table.sheds[spent] | (slope[spent] > 0)]
+    # A branch that is closed has not run out of closing.
+    spent = spent[[table.kind(c).name != "switching" for c in spent.tolist()]] if len(spent) else spent
     found: list[Exhausted] = []
     for c in sorted(spent.tolist(), key=lambda c: (c not in end.setting, -strength[c]))[:_MOST_EXHAUSTED]:
         bound, word = (table.high[c], "maximum") if slope[c] < 0 else (table.low[c], "minimum")
