@@ -52,6 +52,13 @@ def test_solve_prints_as_json_the_result_that_the_service_gives(gridmend, finish
     assert not list(cli.replay.differences(finished_study["result"], json.loads(output), "result"))
 
 
+def test_a_matpower_export_stays_secure_though_it_cannot_say_which_units_are_held(gridmend):
+    assert (
+        gridmend("solve", IEEE118, "--outage", "branch-38", "--deadline-s", 90, "--export", "after.m")[0] == 0
+    )
+    assert json.loads(gridmend("solve", "after.m", "--json")[1])["violations"] == []
+
+
 def test_solve_prints_each_step_and_exports_a_network_that_is_secure(gridmend):
     plan = json.loads(gridmend("solve", IEEE118, *QUICK, "--json")[1])["plans"][0]
     status, output, _ = gridmend("solve", IEEE118, *QUICK, "--export", "after.m")

@@ -4,9 +4,11 @@ import dataclasses
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from pypower.api import ppoption, runpf
 
 from gridmend.service.cli.replay import differences
 from gridmend.service.kinds.corrective import AloBody, CorrectiveRequest
@@ -18,6 +20,7 @@ from gridmend.solvers.corrective.study import run_whole_study
 from gridmend.solvers.formats.read import read_network
 from gridmend.solvers.opf.options import OpfOptions
 from gridmend.solvers.powerflow.base_case import prepare
+from tests.powerflow.test_against_other_solvers import tables
 from tests.service.processes import IEEE118, OUTAGE, events, eventually
 
 
@@ -150,6 +153,29 @@ def test_the_export_of_a_plan_is_a_secure_network_and_that_of_the_outage_is_not(
     assert client.get(url, params={"plan": 99}).json()["errors"][0]["field"] == "plan"
 
 
+@pytest.mark.parametrize(
+    ("route", "asked"),
+    [
+        ("studies", {"outages": ["branch-38"], "max_actions": 3}),
+        ("studies", {"outages": ["gen-5"], "max_actions": 3, "balance": "slack"}),
+        ("preventive", {"contingencies": ["branch-163"]}),
+    ],
+)
+def test_a_matpower_export_is_the_verified_state_to_a_solver_with_one_slack(client, network_id, route, asked):
+    study = client.study(network_id, route, **asked)
+    plan = study["result"].get("plan") or study["result"]["plans"][0]
+    exported = client.get(f"/v1/studies/{study['id']}/export", params={"format": "matpower"})
+    case = tables(exported.text)
+    # PYPOWER keeps no reactive limits, so each unit holds the voltage that it reached.
+    case["gen"][:, 5] = case["bus"][np.searchsorted(case["bus"][:, 0], case["gen"][:, 0]), 7]
+    solved, converged = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0))
+    flow = solved["branch"][:, 13:17]
+    loading = np.maximum(np.hypot(*flow[:, :2].T), np.hypot(*flow[:, 2:].T)) / solved["branch"][:, 5]
+    assert converged
+    assert solved["gen"][:, 1] == pytest.approx(tables(exported.text)["gen"][:, 1], abs=0.01)
+    assert 100 * loading.max() == pytest.approx(plan["actions"][-1]["state"]["worst_loading_pct"], abs=0.01)
+
+
 def test_the_list_of_studies_is_paged_newest_first_and_filtered(client, network_id):
     first, second = client.study(network_id), client.study(network_id)
     check = client.study(network_id, "checks", actions=[])
@@ -192,7 +218,8 @@ def test_events_follow_a_study_to_its_end_and_announce_that_end_once(client, net
 
 def test_metrics_count_outcomes_and_time_the_first_plan(client, finished_study):
     families = {family.name: family for family in text_string_to_metric_families(client.get("/metrics").text)}
-    buckets = [s.value for s in families["gridmend_first_plan_seconds"].samples if s.name.endswith("_bucket")]
+    samples = families["gridmend_first_plan_seconds"].samples
+    buckets = [s.value for s in samples if s.name.endswith("_bucket") and s.labels["kind"] == "corrective"]
     assert buckets == sorted(buckets)
     assert buckets[-1] >= client.metric('gridmend_studies_total{kind="corrective",outcome="cleared"}') >= 1
     assert client.metric('gridmend_cache_lookups_total{entry="state",result="hit"}') >= 1

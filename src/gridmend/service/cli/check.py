@@ -47,7 +47,7 @@ def check(
     result = inputs.run(inquiry, grid.network, 1)
     (printing.print_json if as_json else plans.print_check)(result)
     if export_file:
-        inputs.export(inquiry.kind.with_plan(grid.network, inquiry.request, result, 1), export_file)
+        inputs.export_plan(inquiry, grid.network, result, 1, export_file)
     raise typer.Exit(Exit.OK if result["plan"]["clears"] else Exit.NOT_CLEARED)
 
 

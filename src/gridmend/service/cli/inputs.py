@@ -13,6 +13,7 @@ from gridmend.service.kinds.fields import checked
 from gridmend.service.processes import usable_cores
 from gridmend.service.settings import ApiSettings
 from gridmend.service.store.keys import FORMAT_VERSION
+from gridmend.solvers.corrective.request import with_actions, with_state
 from gridmend.solvers.errors import InputError
 from gridmend.solvers.formats.notes import Notes
 from gridmend.solvers.formats.read import read_network
@@ -109,3 +110,14 @@ def format_of(path: Path) -> Literal["json", "matpower"]:
 
 def export(network: Network, path: Path) -> None:
     write_bytes(path, write_network(network, format_of(path)))
+
+
+def export_plan(inquiry: Inquiry, network: Network, result: Any, rank: int, path: Path) -> None:
+    from gridmend.solvers.corrective.carrying_out import end_state
+    from gridmend.solvers.powerflow.base_case import prepare
+
+    options, actions = inquiry.request.options(), inquiry.kind.actions(result, rank)
+    after = with_actions(network, options, actions)
+    if format_of(path) == "matpower":
+        after = with_state(after, end_state(prepare(network), options, actions))
+    export(after, path)

@@ -61,7 +61,7 @@ def prevent(
     (printing.print_json if as_json else _print_preventive)(result)
     if export_file:
         rank = 1 if result["plan"] else 0
-        inputs.export(inquiry.kind.with_plan(grid.network, inquiry.request, result, rank), export_file)
+        inputs.export_plan(inquiry, grid.network, result, rank, export_file)
     raise typer.Exit(OF_OUTCOME.get(result["outcome"], Exit.NOT_CLEARED))
 
 

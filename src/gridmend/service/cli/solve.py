@@ -84,7 +84,7 @@ def solve(
     (printing.print_json if as_json else plans.print_study)(result)
     if export_file:
         rank = export_rank if result["plans"] else 0
-        inputs.export(inquiry.kind.with_plan(grid.network, inquiry.request, result, rank), export_file)
+        inputs.export_plan(inquiry, grid.network, result, rank, export_file)
     raise typer.Exit(OF_OUTCOME[result["outcome"]])
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from gridmend.service.kinds.check import Check
 from gridmend.service.kinds.corrective import Corrective
 from gridmend.service.kinds.diagram import Diagram
+from gridmend.service.kinds.end_state import EndState
 from gridmend.service.kinds.kind import Kind
 from gridmend.service.kinds.opf import Opf
 from gridmend.service.kinds.preparation import Preparation
@@ -19,6 +20,7 @@ _ALL: list[Kind[Any]] = [
     Preparation(),
     Preventive(),
     Diagram(),
+    EndState(),
 ]
 
 KINDS = {kind.name: kind for kind in _ALL}

@@ -22,7 +22,7 @@ from gridmend.solvers.corrective.options import (
     ObjectiveName,
     StudyOptions,
 )
-from gridmend.solvers.corrective.request import validate_request, with_actions
+from gridmend.solvers.corrective.request import validate_request
 from gridmend.solvers.corrective.result import Plan, StudyResult
 from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.network.model import Network
@@ -137,6 +137,15 @@ class CorrectiveRequest(ContingencyRequest):
         return dataclasses.replace(super().options(), alo=AloOptions(**self.alo.plain()))
 
 
+def shared_fields(request: StudyRequest) -> dict[str, Any]:
+    """What is lost and which limits hold, without what only a search or a check asks for."""
+    return {name: value for name, value in request if name in ContingencyRequest.model_fields}
+
+
+def actions_of(plan: Plan) -> list[ActionRequest]:
+    return [ActionRequest(step["kind"], step["element"], step["to"]) for step in plan["actions"]]
+
+
 ContingencyT = TypeVar("ContingencyT", bound=ContingencyRequest)
 
 
@@ -159,15 +168,13 @@ class ContingencyKind(Kind[ContingencyT]):
     def plans(self, result: Result) -> list[Plan]:
         """In the order of their ranks."""
 
-    def with_plan(self, network: Network, request: ContingencyT, result: Result, rank: int) -> Network:
+    def actions(self, result: Result, rank: int) -> list[ActionRequest]:
         plans = self.plans(result) if result else []
         if rank > len(plans):
             raise InputError(
                 Fault(f"the study has {len(plans)} plans, and so none of rank {rank}", field="plan")
             )
-        steps = plans[rank - 1]["actions"] if rank else []
-        actions = [ActionRequest(step["kind"], step["element"], step["to"]) for step in steps]
-        return with_actions(network, request.options(), actions)
+        return actions_of(plans[rank - 1]) if rank else []
 
 
 class Corrective(ContingencyKind[CorrectiveRequest]):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gridmend.service.kinds.check import CheckRequest
-from gridmend.service.kinds.corrective import ContingencyRequest
+from gridmend.service.kinds.corrective import ContingencyRequest, shared_fields
 from gridmend.service.kinds.kind import Job, Kind
 from gridmend.solvers.corrective.options import StudyOptions
 from gridmend.solvers.diagram.result import DiagramResult
@@ -18,11 +18,6 @@ class DiagramRequest(CheckRequest):
 
     def options(self) -> StudyOptions:
         return ContingencyRequest(**shared_fields(self)).options()
-
-
-def shared_fields(request: ContingencyRequest) -> dict[str, Any]:
-    """What is lost and which limits hold, without what only a search or a check asks for."""
-    return {name: getattr(request, name) for name in ContingencyRequest.model_fields}
 
 
 class Diagram(Kind[DiagramRequest]):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from gridmend.service.kinds.fields import CatalogueBody, StudyRequest
+from gridmend.solvers.corrective.options import ActionRequest
 from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.network.model import Network
 
@@ -74,8 +75,8 @@ class Kind(ABC, Generic[RequestT]):
         """Whether this result answers a client that waits `until=plan`."""
         return False
 
-    def with_plan(self, network: Network, request: RequestT, result: Result, rank: int) -> Network:
-        """The network after the outages and the plan of this rank; with rank 0, the outages alone."""
+    def actions(self, result: Result, rank: int) -> list[ActionRequest]:
+        """Of the plan of this rank; none for rank 0."""
         raise InputError(Fault(f"a study of kind {self.name} has no plans", field="plan"))
 
     @abstractmethod

@@ -16,6 +16,9 @@ from gridmend.solvers.network.model import Elements, Network
 from gridmend.solvers.network.outages import find_outages, with_outages
 from gridmend.solvers.network.steps import last_position
 
+#: Columns of the tables `buses` and `generators`, as a power flow left them.
+SolvedState = dict[str, dict[str, list]]
+
 MAX_STEPS = 1000
 _NOT_NEGATIVE = ("price_up", "price_down", "action_cost", "time_s", "ramp_mw_per_min", "sheddable_fraction")
 _ONLY_FOR = {
@@ -43,6 +46,15 @@ def with_actions(network: Network, options: StudyOptions, actions: Sequence[Acti
     for action, row in zip(actions, rows, strict=True):
         network = KINDS[action.kind].apply(network, np.array([row]), np.array([float(action.to)]))
     return network
+
+
+def with_state(network: Network, state: SolvedState | None) -> Network:
+    """For a format that cannot say which units hold their output, and so must give every unit's."""
+    tables = {
+        table: getattr(network, table).replace(**{name: np.array(values) for name, values in columns.items()})
+        for table, columns in (state or {}).items()
+    }
+    return network.replace(**tables)
 
 
 def action_rows(network: Network, actions: Sequence[ActionRequest]) -> list[int]:

@@ -1,18 +1,15 @@
 """The whole grid at each moment of a plan: before the outages, after them, and after each action."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from gridmend.solvers.arrays import Bools, Floats, Ints
-from gridmend.solvers.corrective.clock import Clock
+from gridmend.solvers.corrective.carrying_out import solve_steps
 from gridmend.solvers.corrective.controls.kinds import KINDS
-from gridmend.solvers.corrective.controls.table import build_controls
-from gridmend.solvers.corrective.objective import build_objective
 from gridmend.solvers.corrective.options import ActionRequest
-from gridmend.solvers.corrective.problem import Problem
 from gridmend.solvers.corrective.situation import Situation
 from gridmend.solvers.network.islands import find_islands
 from gridmend.solvers.network.model import Network
@@ -73,17 +70,8 @@ def solve_frames(situation: Situation, actions: Sequence[ActionRequest], rows: S
         Frame.of(limits, limits.network, aftermath.before),
         Frame.of(limits, aftermath.network, aftermath.solution),
     ]
-    if not actions:
-        return frames
-    start, options = situation.start()[0], replace(situation.options, controls=tuple(a.kind for a in actions))
-    controls = build_controls(start, options, aftermath.outages, keep_unusable=True)
-    problem = Problem(options, start, controls, limits, build_objective(options, controls, True), Clock())
-    setting, network = {}, aftermath.network
-    for action, row in zip(actions, rows, strict=True):
-        control = controls.find(action.kind, row)
-        assert control is not None, "the plan was made in this same situation"
-        setting[control] = action.to
-        point = problem.verify(dict(setting))
+    network = aftermath.network
+    for action, row, solution in zip(actions, rows, solve_steps(situation, actions), strict=True):
         network = KINDS[action.kind].apply(network, np.array([row]), np.array([action.to]))
-        frames.append(Frame.of(limits, network, point.solution if point and point.is_balanced else None))
+        frames.append(Frame.of(limits, network, solution))
     return frames

@@ -8,23 +8,20 @@ import orjson
 from fastapi import APIRouter, Query, Request, Response
 
 from gridmend.service.api.answers import NOT_MODIFIED, tagged
-from gridmend.service.api.callers import Caller, fingerprint
+from gridmend.service.api.callers import fingerprint
+from gridmend.service.api.errands import replay_fields, run_errand
 from gridmend.service.api.problems import documented
 from gridmend.service.api.service import Service, ServiceDep
-from gridmend.service.errors import Unavailable
 from gridmend.service.inquiry import Inquiry
-from gridmend.service.kinds import KINDS
-from gridmend.service.kinds.check import ActionBody
-from gridmend.service.kinds.corrective import ContingencyKind
-from gridmend.service.kinds.diagram import Diagram, DiagramRequest, shared_fields
-from gridmend.service.kinds.fields import FILE_STATE
+from gridmend.service.kinds.corrective import ContingencyRequest, actions_of
+from gridmend.service.kinds.diagram import Diagram, DiagramRequest
 from gridmend.service.store import keys
+from gridmend.solvers.corrective.options import ActionRequest
 from gridmend.solvers.diagram.result import DiagramResult
 from gridmend.solvers.errors import Fault, InputError
 
 router = APIRouter(prefix="/v1", tags=["studies"], responses=documented(401, 403, 404, 422, 429, 503))
 
-_DEADLINE_S = 60.0
 _MOST_KEPT = 64
 #: By request, so that all the screens of a control room cost the workers one task.
 _drawings = OrderedDict[str, asyncio.Task[bytes]]()
@@ -44,15 +41,8 @@ async def get_diagram(
     head: dict[str, Any] = orjson.loads(study.head)
     catalogue: Any = await service.operations.client.hget(keys.STUDY + study_id, "catalogue")
     inquiry = Inquiry.from_stored(head, study.request or b"", catalogue)
-    steps = _steps(inquiry, orjson.loads(study.result or "null"), plan, n)
-    snapshot = head["snapshot"]["id"] if head["snapshot"] else FILE_STATE
-    shared = shared_fields(inquiry.request)
-    shared.update(snapshot=snapshot, deadline_s=_DEADLINE_S)
-    wanted = DiagramRequest(
-        **shared,
-        actions=[ActionBody(kind=s["kind"], element=s["element"], to=s["to"]) for s in steps],
-        buses=buses,
-    )
+    actions = _actions(inquiry, orjson.loads(study.result or "null"), plan, n)
+    wanted = DiagramRequest(**replay_fields(inquiry, actions), buses=buses)
     key = fingerprint(head["network_id"], wanted.model_dump_json())
     task = _drawings.pop(key, None)
     if task is None or (task.done() and (task.cancelled() or task.exception())):
@@ -63,32 +53,17 @@ async def get_diagram(
     return tagged(request, orjson.Fragment(await asyncio.shield(task)))
 
 
-def _steps(inquiry: Inquiry, result: Any, rank: int, n: int | None) -> list[Any]:
-    if not isinstance(inquiry.kind, ContingencyKind):
+def _actions(inquiry: Inquiry, result: Any, rank: int, n: int | None) -> list[ActionRequest]:
+    if not isinstance(inquiry.request, ContingencyRequest):
         raise InputError(Fault(f"a study of kind {inquiry.kind.name} has no diagram", field="study_id"))
-    if n is not None:
-        for point in (result or {}).get("curve", ()):
-            if point["n"] == n and point["plan"]:
-                return list(point["plan"]["actions"])
-        raise InputError(Fault(f"the study's curve has no plan at {n}", field="n"))
-    plans = inquiry.kind.plans(result) if result else []
-    if rank > len(plans):
-        raise InputError(Fault(f"the study has no plan of rank {rank}", field="plan"))
-    return list(plans[rank - 1]["actions"]) if rank else []
+    if n is None:
+        return inquiry.kind.actions(result, rank)
+    for point in (result or {}).get("curve", ()):
+        if point["n"] == n and point["plan"]:
+            return actions_of(point["plan"])
+    raise InputError(Fault(f"the study's curve has no plan at {n}", field="n"))
 
 
 async def _have_drawn(service: Service, network_id: str, request: DiagramRequest) -> bytes:
-    studies, caller = service.studies, Caller(name=Diagram.name)
-    task_id = caller.new_id("study")
-    with service.notices.about(task_id) as inbox:
-        await studies.submit(task_id, KINDS[Diagram.name], network_id, request, caller)
-        try:
-            await studies.wait(task_id, inbox, _DEADLINE_S, until_plan=False)
-            ended = await studies.read(task_id)
-        finally:
-            await service.operations("delete_study", task_id)
-    if not ended.result:
-        reason = orjson.loads(ended.error)["detail"] if ended.error else "no worker was free in time"
-        raise Unavailable(f"the diagram could not be solved: {reason}")
-    result = orjson.loads(ended.result)
+    result = await run_errand(service, Diagram.name, network_id, request)
     return orjson.dumps({name: result[name] for name in DiagramResult.__annotations__})

@@ -7,16 +7,20 @@ from fastapi import APIRouter, Query, Response
 
 from gridmend.service.api import schemas
 from gridmend.service.api.answers import answer
+from gridmend.service.api.errands import replay_fields, run_errand
 from gridmend.service.api.problems import documented
 from gridmend.service.api.service import Service, ServiceDep
 from gridmend.service.api.studies import Stored
 from gridmend.service.inquiry import Inquiry
+from gridmend.service.kinds.check import CheckRequest
+from gridmend.service.kinds.end_state import EndState
 from gridmend.service.kinds.fields import FILE_STATE
 from gridmend.service.store import keys
+from gridmend.solvers.corrective.request import with_actions, with_state
 from gridmend.solvers.formats.write import write_network
 from gridmend.solvers.network.model import Network
 
-router = APIRouter(prefix="/v1", responses=documented(401, 403, 404, 422, 503))
+router = APIRouter(prefix="/v1", responses=documented(401, 403, 404, 422, 429, 503))
 
 ExportFormat = Literal["json", "matpower"]
 _FILES = {"json": ("application/json", "json"), "matpower": ("text/plain", "m")}
@@ -63,13 +67,17 @@ async def export_plan(
     plan: Annotated[int, Query(ge=0, description="The plan's rank; 0 for the outages alone.")] = 1,
     format: ExportFormat = "json",
 ) -> Response:
-    """The studied network with the outages and one plan applied."""
+    """The studied network with the outages and one plan applied; as `matpower`, in its solved state."""
     study, head, catalogue, network = await _inputs(service, study_id)
     inquiry = Inquiry.from_stored(head, study.request or b"", catalogue)
-    result = orjson.loads(study.result or "null")
+    actions = inquiry.kind.actions(orjson.loads(study.result or "null"), plan)
     after = await service.networks.on_file_thread(
-        lambda: inquiry.kind.with_plan(network, inquiry.request, result, plan)
+        lambda: with_actions(network, inquiry.request.options(), actions)
     )
+    if format == "matpower":
+        request = CheckRequest(**replay_fields(inquiry, actions))
+        solved = await run_errand(service, EndState.name, head["network_id"], request)
+        after = with_state(after, solved["state"])
     return await _export(service, after, format, f"study_{study_id}_plan_{plan}")
 
 
