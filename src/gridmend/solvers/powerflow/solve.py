@@ -92,7 +92,7 @@ def _iterate(
     careful: bool = False,
 ) -> Solution:
     """When `careful`, each round switches only the groups that are furthest out, which ends cycles."""
-    r, steps, seen = equations.regulation, 0, set()
+    r, steps, seen = equations.regulation, 0, set[bytes]()
     rough_pu = max(_SWITCH_BELOW_PU, _SWITCH_BELOW_TOLERANCES * tolerance_pu)
     for _ in range(_MAX_CAREFUL_ROUNDS if careful else _MAX_ROUNDS):
         if careful and equations.rules.reactive_limits:
@@ -113,7 +113,10 @@ def _iterate(
         elif careful:
             limit = np.where(np.arange(len(limit)) == changed.argmax(), limit, at.limit)
         if limit.tobytes() in seen:
-            break
+            if rough_pu == tolerance_pu:
+                break
+            # The cycle may come from switching on rough values alone.
+            rough_pu, seen = tolerance_pu, set()
         seen.add(limit.tobytes())
         stepper.limits_changed(at.limit, limit)
         at = at_setpoints(equations, at.vm, at.va, at.extra_pu, limit)
