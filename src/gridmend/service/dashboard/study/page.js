@@ -59,7 +59,7 @@ function Heading({ study, newest }) {
   const subject = [
     study.what_if && "What-if",
     KIND_TITLES[kind],
-    outages.length ? `loss of ${listWords(outages, element)}` : kind === "corrective" && "present state",
+    outages.length ? `loss of ${listWords(outages, element)}` : !KIND_TITLES[kind] && "present state",
   ];
   const facts = [
     `Asked at ${clock(study.created_at)}${study.asked_by === "anonymous" ? "" : ` by ${study.asked_by}`}`,
