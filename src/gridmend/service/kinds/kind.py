@@ -82,3 +82,18 @@ class Kind(ABC, Generic[RequestT]):
     @abstractmethod
     def summarise(self, result: Result) -> dict[str, Any]:
         """A few values for lists of studies; `outcome` is one, and labels the metrics."""
+
+
+class Errand(Kind[RequestT]):
+    """An internal kind that solves something of a study again.
+
+    The request's `catalogue` is all that the study had, so a later change to the network's does not count.
+    """
+
+    internal = True
+
+    def validate(self, network: Network, request: RequestT) -> None:
+        """The request is made from a study that was validated."""
+
+    def summarise(self, result: Result) -> dict[str, Any]:
+        return {"outcome": "solved"}

@@ -1,6 +1,5 @@
 """Solve a plan that a study gave once more, as it was verified."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -15,8 +14,10 @@ from gridmend.solvers.powerflow.base_case import BaseCase
 from gridmend.solvers.powerflow.solution import Solution
 
 
-def solve_steps(situation: Situation, actions: Sequence[ActionRequest]) -> Iterator[Solution | None]:
-    """The grid after each action; None where it has no power flow."""
+def solve_steps(
+    situation: Situation, actions: Sequence[ActionRequest], skip: int = 0
+) -> Iterator[Solution | None]:
+    """The grid after each action but the first `skip`; None where it has no power flow."""
     if not actions:
         return
     start, options = situation.start()[0], replace(situation.options, controls=tuple(a.kind for a in actions))
@@ -27,13 +28,14 @@ def solve_steps(situation: Situation, actions: Sequence[ActionRequest]) -> Itera
         control = controls.find(action.kind, row)
         assert control is not None, "the plan was made in this same situation"
         setting[control] = action.to
-        point = problem.verify(dict(setting))
-        yield point.solution if point and point.is_balanced else None
+        if len(setting) > skip:
+            point = problem.solve_step(dict(setting))
+            yield point.solution if point else None
 
 
 def end_state(base: BaseCase, options: StudyOptions, actions: Sequence[ActionRequest]) -> SolvedState | None:
     situation = assess(base, options)
-    (end,) = deque(solve_steps(situation, actions), maxlen=1) or [situation.aftermath.solution]
+    end = next(solve_steps(situation, actions, skip=len(actions) - 1), situation.aftermath.solution)
     if end is None:
         return None
     return {

@@ -38,8 +38,7 @@ def check_actions(base: BaseCase, options: StudyOptions, actions: Sequence[Actio
     setting, steps = {}, []
     for control, action in zip(_find(situation, controls, actions), actions, strict=True):
         setting[control] = float(action.to)
-        point = problem.verify(dict(setting))
-        steps.append(Step(control, point if point and point.is_balanced else None))
+        steps.append(Step(control, problem.solve_step(dict(setting))))
     first = problem.origin if aftermath.solution else None
     plan = describe(problem, setting, first, steps, "operator", situation.excess_before)
     plan["rank"] = 1

@@ -132,9 +132,9 @@ def _exhausted(problem: Problem, end: Point) -> list[Exhausted]:
     )
     spent = spent[~table.sheds[spent] | (slope[spent] > 0)]
     # A branch that is closed has not run out of closing.
-    spent = spent[[table.kind(c).name != "switching" for c in spent.tolist()]] if len(spent) else spent
+    movable = [c for c in spent.tolist() if table.kind(c).name != "switching"]
     found: list[Exhausted] = []
-    for c in sorted(spent.tolist(), key=lambda c: (c not in end.setting, -strength[c]))[:_MOST_EXHAUSTED]:
+    for c in sorted(movable, key=lambda c: (c not in end.setting, -strength[c]))[:_MOST_EXHAUSTED]:
         bound, word = (table.high[c], "maximum") if slope[c] < 0 else (table.low[c], "minimum")
         kind, (element, name) = table.kind(c), table.element(problem.start.network, c)
         at_bound = abs(value[c] - bound) <= table.resolution[c] * (0.5 if table.stepped[c] else 1)

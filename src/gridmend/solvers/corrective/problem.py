@@ -93,9 +93,14 @@ class Problem:
         """Solve quickly, from a nearby point. None if there is no power flow or the grid splits."""
         return self._solve(setting, near.solution, _SEARCH_TOLERANCE_PU)
 
-    def verify(self, setting: Setting, earlier: Point | None = None) -> Point | None:
-        """Solve in full, from the state that the operator starts in, or from an `earlier` step."""
-        return self._solve(setting, earlier.solution if earlier else self.start, TOLERANCE_PU)
+    def verify(self, setting: Setting) -> Point | None:
+        """Solve in full, from the state that the operator starts in."""
+        return self._solve(setting, self.start, TOLERANCE_PU)
+
+    def solve_step(self, setting: Setting, earlier: Point | None = None) -> Point | None:
+        """In full, from an `earlier` step if one is given. None also if the units cannot meet the demand."""
+        point = self._solve(setting, earlier.solution if earlier else self.start, TOLERANCE_PU)
+        return point if point and point.is_balanced else None
 
     def _solve(self, setting: Setting, start: Solution, tolerance_pu: float) -> Point | None:
         self.clock.left()

@@ -74,7 +74,7 @@ class Search:
         return self.record(end) if end and end.setting and self._is_gain(end) else None
 
     def record(self, end: Point) -> Plan:
-        """`end` must come from `Problem.verify`, with no earlier step."""
+        """`end` must come from `Problem.verify`."""
         first = self.problem.origin if self.situation.aftermath.solution else None
         steps = safest_order(self.problem, self.model, end, first)
         plan = describe(self.problem, end.setting, first, steps, self.found_by, self.situation.excess_before)

@@ -42,9 +42,7 @@ def safest_order(problem: Problem, model: LinearModel, end: Point, first: Point 
     def solve(order: tuple[int, ...]) -> Point | None:
         """From the state one step earlier, as the grid itself would get there, if that is at hand."""
         setting = {int(controls[k]): float(values[k]) for k in sorted(order)}
-        earlier = points.get(frozenset(order[:-1]))
-        point = problem.verify(setting, earlier)
-        return point if point and point.is_balanced else None
+        return problem.solve_step(setting, points.get(frozenset(order[:-1])))
 
     def step_cost(order: tuple[int, ...]) -> float:
         done = frozenset(order)

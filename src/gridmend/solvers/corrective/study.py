@@ -55,9 +55,10 @@ def run_study(
     began = time.monotonic()
     clock = _clock(options, seconds) if seconds > 0 else Clock(_GRACE_S)
     situation = assess(base, options)
-    if situation.is_emergency and _LONG_SEARCH_FLOWS * (time.monotonic() - began) > seconds:
-        publish(situation.result())
-    lead = _run_lead(situation, clock, publish, prepared)
+    flow_s, at_rest = time.monotonic() - began, situation.result()
+    if situation.is_emergency and _LONG_SEARCH_FLOWS * flow_s > seconds:
+        publish(at_rest.copy())
+    lead = _run_lead(situation, at_rest, clock, publish, prepared)
     if not options.next_outage:
         return lead
     # The next outage is screened for the ranked plans, so these must be final: search here, in half the time.
@@ -103,9 +104,13 @@ def _with_parts(base: BaseCase, options: StudyOptions, lead: Lead, end: float) -
 
 
 def _run_lead(
-    situation: Situation, clock: Clock, publish: Callable[[StudyResult], None], prepared: Sequence[Plan]
+    situation: Situation,
+    result: StudyResult,
+    clock: Clock,
+    publish: Callable[[StudyResult], None],
+    prepared: Sequence[Plan],
 ) -> Lead:
-    result, search = situation.result(), None
+    search = None
     if not situation.is_emergency and situation.options.objective not in ("cost", "losses"):
         return Lead(result, ())
 

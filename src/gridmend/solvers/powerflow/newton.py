@@ -44,14 +44,15 @@ class Newton:
 
     def __init__(self, equations: Equations, factors: BlockFactors | None = None) -> None:
         self.equations, self.factors = equations, factors
-        self._trusted, self._owned = factors is not None, False
+        self._trusted, self._lent = factors is not None, factors
         self._share: Floats | None = None
         self._along_share: Complexes = np.empty(0, complex)
 
     def limits_changed(self, old: Ints, new: Ints) -> None:
         self._trusted &= int((old != new).sum()) <= _MOST_UPDATES
         if self.factors is not None and self._trusted:
-            self.factors, self._owned = self.factors if self._owned else self.factors.copy(), True
+            if self.factors is self._lent:
+                self.factors = self.factors.copy()
             self.equations.regulation.switch_factors(self.factors, old, new)
 
     def step(self, at: Iterate) -> Iterate:
@@ -60,7 +61,7 @@ class Newton:
             self._trusted = after.error < _KEEP_FACTORS_BELOW * at.error
             if after.error < 0.5 * at.error:
                 return after
-        self.factors, self._share, self._owned = self.equations.factorise(at), None, True
+        self.factors, self._share = self.equations.factorise(at), None
         after = self._advance(at, self.factors)
         self._trusted = after.error < _KEEP_FACTORS_BELOW * at.error
         return after
