@@ -33,7 +33,6 @@ def install(extra: str) -> None:
     pinned = ["--only-binary=:all:", "--constraint", "constraints.txt"]
     if subprocess.call([*pip, *pinned, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT):
         sys.exit("The installation failed; pip's message is above.")
-    print("Compiling the numerical kernels, once ...", file=sys.stderr, flush=True)
     subprocess.check_call([PYTHON, "-m", "gridmend.solvers.precompile"])
     # Pip leaves an editable install without bytecode, which some environments never write by themselves.
     subprocess.check_call([PYTHON, "-m", "compileall", "-q", "gridmend", "service", "solvers"], cwd=ROOT)

@@ -26,6 +26,7 @@ from gridmend.service.settings import ApiSettings
 from gridmend.service.study_input import StudyInput, snapshot_used
 from gridmend.service.study_types import STUDY_TYPES
 from gridmend.service.study_types.fields import Body, CatalogueBody, checked
+from gridmend.service.study_types.study_type import StudyType
 from gridmend.service.worker.local import LocalRun, is_interruption, load_solvers
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.validation import validate_request
@@ -38,6 +39,7 @@ from gridmend.solvers.network.snapshot import apply_snapshot
 _ONE_OPF_AT_A_TIME = threading.RLock()
 
 LOADING = "Loading the solvers"
+COMPILING = "Compiling the solvers, once"
 
 
 def load(
@@ -110,6 +112,7 @@ class LocalGrid(Grid):
             study_type.validate(self.state.network, request)
         if watcher:
             watcher(Progress(LOADING))
+        _load_solvers(study_type, watcher)
         used = (
             snapshot_used(self.snapshot, datetime.now(UTC), ApiSettings.stale_after_s)
             if self.snapshot
@@ -117,6 +120,14 @@ class LocalGrid(Grid):
         )
         study = StudyInput(study_type, request, used, self.as_read.self_check.lasting)
         return Studied(study, self.state, self.as_read)
+
+
+def _load_solvers(study_type: StudyType[Any], watcher: Watcher | None) -> None:
+    def count(done: int, total: int) -> None:
+        if watcher:
+            watcher(Progress(COMPILING, done, total))
+
+    load_solvers(study_type, count)
 
 
 def run_here(studied: Studied, watcher: Watcher | None, processes: int = 1) -> Result:
@@ -133,7 +144,7 @@ def run_here(studied: Studied, watcher: Watcher | None, processes: int = 1) -> R
             first_plan = plan if plan and plan.clears else None
         watcher(Progress(STAGES.get(kind, "Solving"), *run.parts_done, first_plan))
 
-    load_solvers(study)
+    _load_solvers(study.type, watcher)
     with studied.state.base_case() as base, _ONE_OPF_AT_A_TIME if kind == "opf" else nullcontext():
         run = LocalRun(study, base)
         try:

@@ -26,19 +26,21 @@ class Narrator:
         self.prefix = ""
 
     def stage(self, text: str) -> None:
+        self._draw(Progress(text))
+
+    def _draw(self, progress: Progress) -> None:
         """Of the time before any process is forked, when no thread may run."""
-        self._show(Progress(text))
+        self._show(progress)
         if self._bar:
             self._bar.draw()
 
     def __call__(self, progress: Progress) -> None:
-        from gridmend.library.local_grid import LOADING
+        from gridmend.library.local_grid import COMPILING, LOADING
 
-        if progress.stage == LOADING:
-            # After an installation this compiles them, and nothing can be said meanwhile.
-            if "numba" not in sys.modules:
+        if progress.stage in (LOADING, COMPILING):
+            if progress.stage == COMPILING and progress.done == 0:
                 self._next_line = self._began
-            return self.stage(LOADING)
+            return self._draw(progress)
         self._show(progress)
         if self._bar:
             self._bar.draw()

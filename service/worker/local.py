@@ -1,6 +1,5 @@
 """Run a study with no server: its lead in this thread, and its parts here too or on forked processes."""
 
-import importlib
 import multiprocessing
 import signal
 import time
@@ -14,7 +13,7 @@ import orjson
 
 from gridmend.service.encoding import Document, encode
 from gridmend.service.study_input import StudyInput, cut_after_s, describe_failure
-from gridmend.service.study_types.study_type import Job, Result
+from gridmend.service.study_types.study_type import Job, Result, StudyType
 from gridmend.solvers.clock import OVERTAKEN, Missing
 
 if TYPE_CHECKING:
@@ -28,9 +27,12 @@ _inherited: list["LocalRun"] = []
 _PartRunner = Callable[[Sequence[str]], Iterator[tuple[str, Any]]]
 
 
-def load_solvers(study: StudyInput) -> None:
-    for module in study.type.solver_modules:
-        importlib.import_module(module)
+def load_solvers(study_type: StudyType[Any], count: Callable[[int, int], None]) -> None:
+    """`count` is told how far the compiling is, if there is any to do."""
+    from gridmend.solvers.precompile import import_solvers
+
+    # Every run starts from a base case, and from the check of the file's own state.
+    import_solvers(("gridmend.solvers.powerflow.self_check", *study_type.solver_modules), count)
 
 
 def is_interruption(error: BaseException | None) -> bool:

@@ -1,23 +1,26 @@
 """Compile a function with numba, for exactly the argument types that its annotations name.
 
-A fixed signature means that kernels are compiled, or loaded from numba's cache, on import and
-never during a request. `In` arrays are read-only in the kernel, `Out` arrays are written.
+A kernel that is not in numba's cache is compiled on import, and so never while a deadline runs. One that is
+there is loaded when it is first called, in a few milliseconds; the service loads them all as it starts.
+`In` arrays are read-only in the kernel, `Out` arrays are written.
 Indices are unsigned, which spares numba the test for negative ones.
 """
 
 import logging
-import os
-import tempfile
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
+from numba.core.registry import CPUDispatcher
+
+from gridmend.solvers.linalg.kernel_cache import KernelCache
 
 log = logging.getLogger(__name__)
 
@@ -42,43 +45,101 @@ OutComplexes = Annotated[np.ndarray, _array(types.complex128, written=True)]
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+
+#: Those of the modules imported so far.
+KERNELS: list["Kernel"] = []
+_postponed: ContextVar[list["Kernel"] | None] = ContextVar("postponed", default=None)
+
+
+class Kernel(CPUDispatcher):
+    """The cache only saves time, so no state of it may stop a start."""
+
+    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+        super().__init__(function, targetoptions=dict(_OPTIONS))
+        self._signature = signature
+        try:
+            self._cache: Any = KernelCache(function)
+        except Exception as error:
+            self._do_without_cache(error)
+
+    @property
+    def can_be_cached(self) -> bool:
+        return isinstance(self._cache, KernelCache)
+
+    @property
+    def is_cached(self) -> bool:
+        try:
+            return self._cache.holds(self._signature, self.targetctx)
+        except Exception:
+            return False
+
+    def load(self) -> None:
+        """From the cache, or else by compiling."""
+        with global_compiler_lock:
+            if not self.overloads:
+                self._compile_despite_cache()
+            self.disable_compile()
+
+    def _compile_despite_cache(self) -> None:
+        try:
+            self.compile(self._signature)
+        except NumbaError:
+            raise
+        except Exception as cause:
+            if self.overloads:  # It is compiled, and could not be saved.
+                return self._do_without_cache(cause)
+            log.warning("the cache of %s is damaged (%r), so it is compiled again", self.__name__, cause)
+            try:
+                self._cache.flush()
+                self.compile(self._signature)
+            except OSError as error:
+                self._do_without_cache(error)
+                self.compile(self._signature)
+
+    def _do_without_cache(self, cause: Exception) -> None:
+        log.warning("%s cannot be cached (%r): set NUMBA_CACHE_DIR", self.__name__, cause)
+        self._cache = NullCache()
+
+    def _compile_for_args(self, *_: Any, **__: Any) -> Any:
+        """numba asks this, at the first call from Python, for what to call."""
+        self.load()
+        return self
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """numba asks this when it compiles another kernel that calls this one."""
+        self.load()
+        return super().get_call_template(args, kws)
 
 
 def kernel(function: _Function) -> _Function:
     hints = get_type_hints(function, include_extras=True)
     hints.pop("return", None)
-    signature = tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints.values())
-    return cast(_Function, _compiled(function, signature))
-
-
-def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    """The cache only saves time, so no state of it may stop a start."""
-    jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath={"contract"})
-    try:
-        return jit([signature], cache=True)(function)
-    except NumbaError:
-        raise
-    except Exception as error:
-        cause = error
-    with suppress(Exception):
-        if "no locator available" in str(cause):
-            numba.config.CACHE_DIR = _private_directory()  # type: ignore[attr-defined]
+    made = Kernel(function, tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints.values()))
+    KERNELS.append(made)
+    if not made.is_cached:
+        if (postponed := _postponed.get()) is None:
+            made.load()
         else:
-            log.warning("the cache of %s is damaged (%r), so it is compiled again", function.__name__, cause)
-            jit(cache=True)(function).recompile()  # With no signature, this only empties its cache.
-        return jit([signature], cache=True)(function)
-    log.warning("%s cannot be cached (%r): set NUMBA_CACHE_DIR", function.__name__, cause)
-    return jit([signature])(function)
+            postponed.append(made)
+    return cast(_Function, made)
 
 
-def _private_directory() -> str:
-    """For a user who can write neither beside the code nor at home. A cache is code, so it must be theirs."""
-    path = Path(tempfile.gettempdir()) / f"gridmend-kernels-{os.getuid()}"
-    path.mkdir(mode=0o700, exist_ok=True)
-    found = path.lstat()
-    if found.st_uid != os.getuid() or found.st_mode & 0o077:
-        raise PermissionError(path)
-    return str(path)
+@contextmanager
+def compiling_postponed() -> Iterator[list[Kernel]]:
+    """Imports in this block compile nothing. The list gains the kernels that they would have compiled."""
+    missing: list[Kernel] = []
+    token = _postponed.set(missing)
+    try:
+        yield missing
+    finally:
+        _postponed.reset(token)
 
 
 def inline(function: _Function) -> _Function:
