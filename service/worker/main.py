@@ -5,7 +5,6 @@ mistaken for a death. It vouches only for those that make progress.
 """
 
 import gc
-import importlib
 import logging
 import multiprocessing
 import os
@@ -29,6 +28,7 @@ from gridmend.service.worker.board import Board
 from gridmend.service.worker.pool import run_pool
 from gridmend.service.worker.watch import LOOK_EVERY_S, PoolWatch
 from gridmend.solvers.memory import keep_freed_memory
+from gridmend.solvers.precompile import import_solvers, precompile
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +58,8 @@ class Worker:
 
     def run(self) -> None:
         keep_freed_memory()
-        for study_type in STUDY_TYPES.values():
-            for module in study_type.solver_modules:
-                importlib.import_module(module)
+        precompile()
+        import_solvers(module for kind in STUDY_TYPES.values() for module in kind.solver_modules)
         gc.freeze()  # Collections in the forks then leave the shared pages alone.
         for number in _STOP_SIGNALS:
             signal.signal(number, self._ask_to_stop)
