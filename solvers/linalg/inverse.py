@@ -39,7 +39,8 @@ def _inverse_among(
             if start[k + 1] > start[k]:
                 k = below[start[k]]
     path = np.flatnonzero(place)
-    place[path] = np.arange(len(path))
+    for i in range(len(path)):
+        place[path[i]] = i
     x = np.zeros((len(path), 2, 2 * len(rows)))
     for m in range(len(rows)):
         x[place[rank[rows[m]]], 0, 2 * m] = x[place[rank[rows[m]]], 1, 2 * m + 1] = 1.0
@@ -54,5 +55,6 @@ def _inverse_among(
             first, second = x[i, 0, m], x[i, 1, m]
             x[i, 0, m] = values[k, 0] * first + values[k, 1] * second
             x[i, 1, m] = values[k, 2] * first + values[k, 3] * second
-    for m in range(len(rows)):
-        out[2 * m : 2 * m + 2] = x[place[rank[rows[m]]]]
+    for m in range(len(out)):
+        for column in range(len(out)):
+            out[m, column] = x[place[rank[rows[m // 2]]], m % 2, column]
