@@ -17,9 +17,6 @@ from gridmend.reports.tables import data_frame, network_table
 from gridmend.service.study_types import STUDY_TYPES
 from gridmend.service.study_types.fields import ActionBody
 from gridmend.solvers.errors import Fault, InputError
-from gridmend.solvers.formats.catalogue_table import read_catalogue
-from gridmend.solvers.formats.contingencies import load_contingencies
-from gridmend.solvers.formats.monitor_files import read_monitor
 from gridmend.solvers.network.lookup import did_you_mean
 from gridmend.solvers.network.naming import called
 from gridmend.solvers.network.spoken import spoken_ids
@@ -170,6 +167,8 @@ class Grid(ABC):
         return action | {"element": found[0]} if len(found) == 1 else action
 
     def _catalogue(self, path: FilePath) -> Any:
+        from gridmend.solvers.formats.catalogue_table import read_catalogue
+
         return self._read(read_catalogue, path).catalogue
 
     def _monitor(self, given: FilePath, subsystems: FilePath | None) -> Any:
@@ -177,9 +176,13 @@ class Grid(ABC):
             return {"flows": given == "flows", "voltages": given == "voltages"}
         if Path(given).suffix.lower() == ".json":
             return sources.read_json(given)
+        from gridmend.solvers.formats.monitor_files import read_monitor
+
         return self._read(read_monitor, given, subsystems).monitor
 
     def _contingencies(self, path: FilePath, subsystems: FilePath | None) -> list[dict[str, Any]]:
+        from gridmend.solvers.formats.contingencies import load_contingencies
+
         found = self._read(load_contingencies, path, subsystems).contingencies
         return [{"name": each.name[:_LONGEST_NAME], "outages": list(each.outages)} for each in found]
 

@@ -3,7 +3,7 @@
 import copy
 import threading
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, datetime
 from typing import Any, Self
 
@@ -14,15 +14,7 @@ from gridmend.library.results import Result, result_of
 from gridmend.library.sources import File, FilePath
 from gridmend.library.state import State
 from gridmend.library.studied import Studied
-from gridmend.service.defaults import (
-    NO_DEFAULTS,
-    NetworkDefaults,
-    blaming_defaults,
-    validate_defaults,
-    with_defaults,
-)
 from gridmend.service.encoding import Document
-from gridmend.service.settings import ApiSettings
 from gridmend.service.study_input import StudyInput, snapshot_used
 from gridmend.service.study_types import STUDY_TYPES
 from gridmend.service.study_types.fields import Body, CatalogueBody, checked
@@ -31,8 +23,6 @@ from gridmend.service.worker.local import LocalRun, is_interruption, load_solver
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.validation import validate_request
 from gridmend.solvers.formats.read import read_network
-from gridmend.solvers.formats.snapshots import read_snapshot
-from gridmend.solvers.formats.time_zones import site_zone
 from gridmend.solvers.network.snapshot import apply_snapshot
 
 #: The linear solver under the interior-point method keeps its state in global variables.
@@ -57,6 +47,8 @@ def load(
     grid = LocalGrid(sources.file_of(source, name))
     grid.name = name or grid.name
     if defaults is not None:
+        from gridmend.service.defaults import validate_defaults
+
         grid.use_defaults(defaults)
         validate_defaults(grid.state.network, grid.defaults)
     if catalogue is not None:
@@ -72,12 +64,14 @@ class LocalGrid(Grid):
         self.name, self.warnings = loaded.network.name, loaded.warnings
         self._file_warnings = loaded.warnings
         self.state = self.as_read = State(loaded.network)
-        self.defaults: Body = NO_DEFAULTS
+        self.defaults = Body()
         self.catalogue = CatalogueBody()
         #: The snapshot's `id`, `timestamp` and `warnings`.
         self.snapshot: Document | None = None
 
     def use_defaults(self, given: Mapping[str, Any] | FilePath) -> None:
+        from gridmend.service.defaults import NetworkDefaults
+
         if isinstance(given, Mapping):
             self.defaults = checked(NetworkDefaults, sources.plain(given))
         else:
@@ -89,6 +83,9 @@ class LocalGrid(Grid):
         return self.state
 
     def _with_snapshot(self, file: File, timestamp: str | None, time_zone: str | None) -> Self:
+        from gridmend.solvers.formats.snapshots import read_snapshot
+        from gridmend.solvers.formats.time_zones import site_zone
+
         network, grid = self.as_read.network, copy.copy(self)
         read = read_snapshot(file.data, network, file.name, timestamp, time_zone=site_zone(time_zone))
         grid.state = State(apply_snapshot(network, read.snapshot))
@@ -106,18 +103,24 @@ class LocalGrid(Grid):
     def accepted(self, kind: str, fields: Mapping[str, Any], watcher: Watcher | None = None) -> Studied:
         """As the API accepts a request. Bad input is refused before any solver is loaded."""
         study_type = STUDY_TYPES[kind]
-        request, taken = with_defaults(checked(study_type.request_type, fields), self.defaults)
+        request = checked(study_type.request_type, fields)
+        blaming: AbstractContextManager[None] = nullcontext()
+        if self.defaults.model_fields_set:
+            from gridmend.service.defaults import blaming_defaults, with_defaults
+
+            request, taken = with_defaults(request, self.defaults)
+            blaming = blaming_defaults(taken)
         request = study_type.with_catalogue(request, self.catalogue)
-        with blaming_defaults(taken):
+        with blaming:
             study_type.validate(self.state.network, request)
         if watcher:
             watcher(Progress(LOADING))
         _load_solvers(study_type, watcher)
-        used = (
-            snapshot_used(self.snapshot, datetime.now(UTC), ApiSettings.stale_after_s)
-            if self.snapshot
-            else None
-        )
+        used = None
+        if self.snapshot:
+            from gridmend.service.settings import ApiSettings
+
+            used = snapshot_used(self.snapshot, datetime.now(UTC), ApiSettings.stale_after_s)
         study = StudyInput(study_type, request, used, self.as_read.self_check.lasting)
         return Studied(study, self.state, self.as_read)
 

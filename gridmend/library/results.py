@@ -8,10 +8,8 @@ from gridmend.apply.formats import ExportFormat, format_of
 from gridmend.library.records import Action, Record
 from gridmend.library.sources import FilePath, write_bytes
 from gridmend.library.studied import Origin, Setting
-from gridmend.reports import files, html, tables, terminal
+from gridmend.reports import files, html, tables
 from gridmend.reports.blocks import Block, Picture
-from gridmend.reports.charts import charts
-from gridmend.reports.diagram import diagrams
 from gridmend.reports.plan import plan_blocks
 from gridmend.reports.study import leading_plan, leads_with_event
 from gridmend.reports.views import result_blocks, title_of
@@ -53,6 +51,8 @@ class _Readable(_OfStudy):
         return [*self._blocks(), *self._pictures()]
 
     def __repr__(self) -> str:
+        from gridmend.reports import terminal
+
         return terminal.as_text(self._blocks())
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
@@ -124,6 +124,8 @@ class Plan(_Readable):
         return plan_blocks(title, self._fields, self._setting.origin.names)
 
     def _pictures(self) -> Iterator[Picture]:
+        from gridmend.reports.diagram import diagrams
+
         return diagrams(self._setting.diagram(self._fields), self._setting.origin.names)
 
 
@@ -177,10 +179,14 @@ class Result(_Readable):
 
     def _pictures(self) -> Iterator[Picture]:
         origin, fields = self._setting.origin, self._fields
+        from gridmend.reports.charts import charts
+
         yield from charts(origin.kind, fields, origin.names)
         if plan := self.plan:
             yield from plan._pictures()
         elif origin.kind in ("corrective", "power_flow") and fields["state"]:
+            from gridmend.reports.diagram import diagrams
+
             yield from diagrams(self._setting.diagram(None), origin.names)
 
 

@@ -1,57 +1,34 @@
-"""The `gridmend` command. A new command is a module, a line here and an example in `help`.
+"""The `gridmend` command. A new command is a module, and a line with its example in `help`.
 
 A command's module imports nothing heavy at its top, so that `gridmend --help` is quick.
 """
 
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from gridmend import __version__
-from gridmend.service.cli import (
-    backup,
-    check,
-    convert,
-    crac,
-    demo,
-    opf,
-    playbook,
-    prevent,
-    replay,
-    screen,
-    serve,
-    solve,
-    worker,
-)
 from gridmend.service.cli.exits import Exit
-from gridmend.service.cli.help import Command, example_of
+from gridmend.service.cli.help import COMMANDS, Command, example_of
 from gridmend.service.processes import pin_threads
 from gridmend.solvers.errors import GridmendError, InputError
 
-COMMANDS: list[Callable[..., None]] = [
-    demo.demo,
-    solve.solve,
-    check.check,
-    screen.screen,
-    playbook.playbook,
-    prevent.prevent,
-    crac.crac,
-    opf.opf,
-    convert.convert,
-    serve.serve,
-    worker.worker,
-    backup.backup,
-    backup.restore,
-    replay.replay,
-]
+#: A command is the function of its name, in the module of its name or in this one.
+_MODULE_OF = {"restore": "backup"}
 
-# Typer's own tracebacks could print local variables, and so secrets.
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in COMMANDS:
-    app.command(cls=Command, epilog=example_of(_command.__name__))(_command)
+
+def build_app(commands: Iterable[str] = COMMANDS) -> typer.Typer:
+    # Typer's own tracebacks could print local variables, and so secrets.
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_gridmend)
+    for name in commands:
+        module = import_module(f"{__name__}.{_MODULE_OF.get(name, name)}")
+        app.command(cls=Command, epilog=example_of(name))(getattr(module, name))
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -60,7 +37,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _gridmend(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -74,7 +50,8 @@ def main() -> None:
 
     pin_threads()
     try:
-        app(prog_name="gridmend")
+        named = [word for word in sys.argv[1:2] if word in COMMANDS]
+        build_app(named or COMMANDS)(prog_name="gridmend")
     except GridmendError as error:
         print_error(error)
         sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.CANNOT_RUN)

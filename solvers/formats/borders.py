@@ -1,10 +1,9 @@
 """Parts of a model that are live only through their border with the grid beyond it."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gridmend.solvers.formats.draft import Draft, Row
+from gridmend.solvers.network.switching import leaders
 
 #: The grid beyond gives or takes whatever such a part needs.
 _BEYOND_MW = 9999.0
@@ -50,8 +49,5 @@ def _islands(draft: Draft) -> dict[str, int]:
     closed += [row for row in draft.rows["switches"] if row["closed"]]
     # A link to a bus that is not there is a fault that is told later.
     f, t = (np.array([index.get(row[end], 0) for row in closed], int) for end in ("from_bus", "to_bus"))
-    size = len(draft.rows["buses"])
-    labels = connected_components(coo_array((np.ones(len(f)), (f, t)), (size, size)), directed=False)[
-        1
-    ].tolist()
+    labels = leaders(len(draft.rows["buses"]), f, t).tolist()
     return {name: labels[k] for name, k in index.items()}

@@ -3,30 +3,19 @@
 import contextlib
 import gc
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import PurePosixPath
+from importlib import import_module
+from pathlib import Path, PurePosixPath
+from pkgutil import walk_packages
 
 from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.formats import limits
 from gridmend.solvers.formats.archives import File, is_workbook, unpack
 from gridmend.solvers.formats.assumptions import fill_gaps, order_limits, remark_on, with_stored_setpoints
-from gridmend.solvers.formats.cdf import read_cdf
-from gridmend.solvers.formats.cgmes.reader import read_cgmes
 from gridmend.solvers.formats.draft import Draft
-from gridmend.solvers.formats.json_format import read_json
-from gridmend.solvers.formats.mat_file import read_mat
-from gridmend.solvers.formats.matlab_script import read_script
-from gridmend.solvers.formats.matpower import read_matpower
 from gridmend.solvers.formats.notes import Notes
-from gridmend.solvers.formats.pandapower.reader import read_pandapower
-from gridmend.solvers.formats.psse.reader import read_psse, read_psse_rawx
-from gridmend.solvers.formats.psse.units import with_units_at_load_buses
-from gridmend.solvers.formats.swing import with_stored_swing_output
 from gridmend.solvers.formats.text import decode, parse_json
-from gridmend.solvers.formats.ucte import read_ucte
-from gridmend.solvers.formats.xiidm.reader import read_jiidm, read_xiidm
-from gridmend.solvers.formats.xml_file import XmlFile
 from gridmend.solvers.network.consistency import with_inner_voltages
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.switching import merged
@@ -48,16 +37,17 @@ _MARKS = {
     "psse": rf"\A\s*+(?:@![^\n]*+\s*+)*+"
     rf"[01](?:[ \t]*+,[ \t]*+|[ \t]++){_NUMBER}(?:[ \t,]++{_NUMBER}){{0,5}}[ \t]*+(?:/|$)",
 }
-_READERS: dict[str, Callable[[str, Notes], Draft]] = {
-    "pandapower": read_pandapower,
-    "json": lambda text, notes: read_json(parse_json(text), notes),
-    "xiidm": read_xiidm,
-    "ucte": read_ucte,
-    "ieee-cdf": read_cdf,
-    "matpower": lambda text, notes: read_matpower(read_script(text), notes),
-    "psse": read_psse,
-    "rawx": read_psse_rawx,
-    "jiidm": read_jiidm,
+#: Each format's module and function.
+_READERS = {
+    "pandapower": ("pandapower.reader", "read_pandapower"),
+    "json": ("json_format", "read_json"),
+    "xiidm": ("xiidm.reader", "read_xiidm"),
+    "ucte": ("ucte", "read_ucte"),
+    "ieee-cdf": ("cdf", "read_cdf"),
+    "matpower": ("matpower", "read_matpower"),
+    "psse": ("psse.reader", "read_psse"),
+    "rawx": ("psse.reader", "read_psse_rawx"),
+    "jiidm": ("xiidm.reader", "read_jiidm"),
 }
 _KNOWN = (
     "MATPOWER .m and .mat, PSS/E RAW and RAWX, CGMES, XIIDM and JIIDM, UCTE, IEEE CDF, pandapower JSON "
@@ -97,8 +87,12 @@ def read_files(files: list[File], name: str = "") -> Loaded:
         network = merged(draft.network())
     network = network if format == "json" else with_inner_voltages(network)
     if format in ("psse", "rawx"):
+        from gridmend.solvers.formats.psse.units import with_units_at_load_buses
+
         network = with_units_at_load_buses(network, draft)
     if format in ("psse", "rawx", "ieee-cdf"):
+        from gridmend.solvers.formats.swing import with_stored_swing_output
+
         network = with_stored_swing_output(network, notes)
     if format not in ("json", "matpower"):
         network = with_stored_setpoints(network, notes)
@@ -123,14 +117,36 @@ def _draft(files: list[File], notes: Notes) -> tuple[str, Draft]:
     others = (file.name[:80] for format, file in zip(formats, files, strict=True) if not format)
     notes.add_each("Files in the archive that are not read", others)
     if all(format == "cgmes" for format, _ in found):
+        from gridmend.solvers.formats.cgmes.reader import read_cgmes
+        from gridmend.solvers.formats.xml_file import XmlFile
+
         return "cgmes", read_cgmes((XmlFile(decode(file.data, notes), file.name) for _, file in found), notes)
     if len(found) > 1:
         names = ", ".join(file.name[:80] for _, file in found[:5])
         raise InputError(Fault(f"the archive holds several networks ({names}); send one at a time"))
     [(format, file)] = found
     if file.data.startswith(b"MATLAB "):
+        from gridmend.solvers.formats.mat_file import read_mat
+        from gridmend.solvers.formats.matpower import read_matpower
+
         return format, read_matpower(read_mat(file.data), notes)
-    return format, _READERS[format](decode(file.data, notes), notes)
+    return format, _read_text(format, decode(file.data, notes), notes)
+
+
+def _read_text(format: str, text: str, notes: Notes) -> Draft:
+    module, function = _READERS[format]
+    read = getattr(import_module(f"{__package__}.{module}"), function)
+    if format == "matpower":
+        from gridmend.solvers.formats.matlab_script import read_script
+
+        return read(read_script(text), notes)
+    return read(parse_json(text) if format == "json" else text, notes)
+
+
+def import_readers() -> None:
+    """A reader is imported when a file needs it. A server calls this first, so that no request waits."""
+    for module in walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+        import_module(module.name)
 
 
 @contextlib.contextmanager

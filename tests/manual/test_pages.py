@@ -25,7 +25,7 @@ def commands(page):
 
 
 def test_every_example_uses_commands_and_flags_that_exist():
-    known = typer.main.get_command(cli.app).commands
+    known = typer.main.get_command(cli.build_app()).commands
     examples = [(page, words) for page in PAGES for words in commands(page) if words[0] != "--version"]
     assert len(examples) > 20
     for page, (name, *words) in examples:

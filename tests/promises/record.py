@@ -41,7 +41,7 @@ def surface(client):
     for name, model in schema["components"]["schemas"].items():
         fields = model.get("properties", {})
         names[name] = [*fields, *(f"{field}={value}" for field in fields for value in _values(fields[field]))]
-    for name, command in typer.main.get_command(cli.app).commands.items():
+    for name, command in typer.main.get_command(cli.build_app()).commands.items():
         flags = [option for option in command.params if option.param_type_name == "option"]
         names[f"gridmend {name}"] = [text for flag in flags for text in (*flag.opts, flag.envvar) if text]
     metrics = re.findall(r"# TYPE (gridmend_\w+)", client.get("/metrics").text)

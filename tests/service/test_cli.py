@@ -11,6 +11,7 @@ import pytest
 
 from gridmend import __version__
 from gridmend.service import cli
+from gridmend.service.cli import check, opf, replay, solve
 from gridmend.service.study_types import STUDY_TYPES
 from gridmend.solvers.formats.read import read_network
 from tests.service.processes import GRIDMEND, IEEE118, OUTAGE, Process, free_port
@@ -27,7 +28,7 @@ def test_help_loads_no_numerical_or_web_library():
     )
     loaded = {line.rpartition("|")[2].strip() for line in listing.stderr.splitlines()}
     assert not loaded & {"numpy", "numba", "fastapi", "celery", "redis", "pydantic"}
-    assert all(command.__name__ in listing.stdout for command in cli.COMMANDS)
+    assert all(command in listing.stdout for command in cli.COMMANDS)
 
 
 def test_the_version_is_printed(gridmend):
@@ -37,9 +38,9 @@ def test_the_version_is_printed(gridmend):
 @pytest.mark.parametrize(
     ("command", "kind", "without_flag"),
     [
-        (cli.solve.solve, "corrective", ("alo", "prepared")),
-        (cli.opf.opf, "opf", ()),
-        (cli.check.check, "check", ("actions", "deadline_s")),
+        (solve.solve, "corrective", ("alo", "prepared")),
+        (opf.opf, "opf", ()),
+        (check.check, "check", ("actions", "deadline_s")),
     ],
 )
 def test_every_field_of_a_request_has_a_flag(command, kind, without_flag):
@@ -55,7 +56,7 @@ def test_a_flag_offers_the_choices_of_its_field():
         )
 
     fields = STUDY_TYPES["corrective"].request_type.model_fields
-    flags = inspect.signature(cli.solve.solve).parameters
+    flags = inspect.signature(solve.solve).parameters
     for name in ("method", "objective", "balance", "flow_limit", "next_outage"):
         assert choices(flags[name].annotation) == choices(fields[name].annotation) != set()
 
@@ -63,7 +64,7 @@ def test_a_flag_offers_the_choices_of_its_field():
 def test_solve_prints_as_json_the_result_that_the_service_gives(gridmend, finished_study):
     status, output, _ = gridmend("solve", IEEE118, *QUICK, "--max-actions", 3, "--json", "--workers", 2)
     assert status == 0
-    assert not list(cli.replay.differences(finished_study["result"], json.loads(output), "result"))
+    assert not list(replay.differences(finished_study["result"], json.loads(output), "result"))
 
 
 def test_a_matpower_export_stays_secure_though_it_cannot_say_which_units_are_held(gridmend):
