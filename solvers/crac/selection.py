@@ -17,7 +17,7 @@ from gridmend.solvers.crac.levers import RangeAction
 from gridmend.solvers.crac.linear import Model
 from gridmend.solvers.crac.prices import Prices
 from gridmend.solvers.crac.simulation import OTHER_STATES
-from gridmend.solvers.linalg.highs import minimise
+from gridmend.solvers.linalg.minimise import minimise
 from gridmend.solvers.linalg.program import Program, Rows, Variables
 
 #: Sizes aim this many amperes inside each limit, since two tools' power flows differ by about as much.

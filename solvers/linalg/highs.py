@@ -6,14 +6,13 @@ over in moments and have no time limit.
 """
 
 import threading
-from dataclasses import dataclass
 
 import highspy
 import numpy as np
 
 from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.clock import Clock, OutOfTime
-from gridmend.solvers.linalg.program import Program
+from gridmend.solvers.linalg.program import Optimum, Program
 
 # The programs are small and many. HiGHS's sub-MIP heuristics and restarts cost them more than they save.
 _OPTIONS: dict[str, bool | int | float | str] = {
@@ -32,16 +31,6 @@ _OPTIONS: dict[str, bool | int | float | str] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """`x` is None if no point was found. No point is better than `bound`; infinite means none exists."""
-
-    x: Floats | None
-    bound: float
-    gap: float = 0.0
-    prices: Floats | None = None  # of the rows, for a linear program
-
-
 #: HiGHS drops smaller coefficients itself, with a warning.
 _SMALLEST_COEFFICIENT = 1e-9
 _of_thread = threading.local()
@@ -55,10 +44,7 @@ def minimise(
     gap: float = 0.01,
     start: tuple[Ints, Floats] | None = None,
 ) -> Optimum:
-    """Stops after `nodes` nodes, which is repeatable, and by the clock only at the deadline.
-
-    `start` gives some variables and their values; HiGHS completes them to an incumbent if it can.
-    """
+    """See `linalg.minimise`."""
     if not program.integer.any():
         return _minimise_linear(program)
     solver = _new_solver()

@@ -55,3 +55,13 @@ class Program:
 
     def values(self, x: Floats, group: str) -> Floats:
         return x[self._place[group]]
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`x` is None if no point was found. No point is better than `bound`; infinite means none exists."""
+
+    x: Floats | None
+    bound: float
+    gap: float = 0.0
+    prices: Floats | None = None  # of the rows, for a linear program

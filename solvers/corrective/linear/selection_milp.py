@@ -18,7 +18,7 @@ from gridmend.solvers.corrective.linear.candidates import reach
 from gridmend.solvers.corrective.linear.model import LinearModel
 from gridmend.solvers.corrective.linear.shortlist import useful_range
 from gridmend.solvers.corrective.linear.sizing_lp import PAIRING_PRICE, PERCENT, Moves, Slacks
-from gridmend.solvers.linalg.highs import minimise
+from gridmend.solvers.linalg.minimise import minimise
 from gridmend.solvers.linalg.program import Program, Rows, Variables
 
 Aim = Literal["fewest", "objective", "violation"]

@@ -13,7 +13,7 @@ import numpy as np
 from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.corrective.linear.model import LinearModel, Prediction
 from gridmend.solvers.corrective.problem.statement import USABLE_TOLERANCE
-from gridmend.solvers.linalg.highs import minimise
+from gridmend.solvers.linalg.minimise import minimise
 from gridmend.solvers.linalg.program import Program, Rows, Variables
 
 PERCENT = 100.0
