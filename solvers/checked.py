@@ -70,7 +70,9 @@ def _type_fault(hint: Any, value: Any) -> str | None:
     if origin is tuple:
         if not isinstance(value, tuple | list):
             return "must be a list"
-        return next(filter(None, (_type_fault(arguments[0], item) for item in value)), None)
+        wanted = arguments[0]
+        unsure = value if wanted is float else (item for item in value if type(item) is not wanted)
+        return next(filter(None, (_type_fault(wanted, item) for item in unsure)), None)
     if hint is float:
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
         return None if is_number and math.isfinite(value) else "must be a finite number"

@@ -44,9 +44,12 @@ def validate_catalogue(network: Network, catalogue: Catalogue) -> None:
         network = with_switchgear(with_catalogue_devices(network, catalogue), catalogue.changes)
         # A bundle is written for every state. Whether it finds load to shed is for each study to see.
         network = network.replace(loads=network.loads.replace(p_mw=np.full(len(network.loads), np.inf)))
-    faults = [fault for action in catalogue.actions for fault in _bundle_faults(network, action)]
-    faults += [fault for each in catalogue.automatons for fault in _automaton_faults(network, each)]
-    if faults := [*faults, *_limit_faults(catalogue)]:
+    found = chain(
+        (fault for action in catalogue.actions for fault in _bundle_faults(network, action)),
+        (fault for each in catalogue.automatons for fault in _automaton_faults(network, each)),
+        _limit_faults(catalogue),
+    )
+    if faults := list(islice(found, MOST_FAULTS)):
         raise InputError(faults)
 
 
@@ -179,7 +182,7 @@ def _entries_faults(network: Network, catalogue: Catalogue) -> Iterator[Fault]:
 
 
 def _number_faults(entry: CatalogueEntry) -> Iterator[tuple[str, str]]:
-    numbers = {k: v for k, v in vars(entry).items() if isinstance(v, int | float)}
+    numbers = {k: v for k, v in vars(entry).items() if v is not None and isinstance(v, (int, float))}
     for field, value in numbers.items():
         only_for = [kind.name for kind in ELEMENT_CONTROLS.values() if field in kind.own_fields]
         if not math.isfinite(value):
