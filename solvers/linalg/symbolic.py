@@ -12,11 +12,10 @@ parent in the elimination tree. Values live in one array of slots:
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from gridmend.solvers.arrays import Ints
 from gridmend.solvers.linalg.kernel import InIndex, InInts, OutIndex, OutInts, inline, kernel
+from gridmend.solvers.linalg.superlu import minimum_degree_rank
 
 #: Minimum degree sweeps the whole grid again and again. Taking the tree in runs of this many pivots
 #: gives the same fill and stays in the cache; within a run, like columns still follow each other.
@@ -85,9 +84,7 @@ def _minimum_degree_rank(size: int, graph: Ints) -> np.ndarray:
     entries = np.sort(np.r_[graph, np.arange(size) * (size + 1)])
     pointers, rows = _compressed(size, entries)
     values = np.where(entries // size == rows, np.diff(pointers)[rows], -1.0)
-    dominant = sp.csc_array((values, rows.astype(np.int32), pointers.astype(np.int32)), shape=(size, size))
-    options = {"SymmetricMode": True}
-    return np.asarray(splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c)
+    return minimum_degree_rank(values, rows, pointers)
 
 
 @kernel

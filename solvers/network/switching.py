@@ -5,8 +5,6 @@ first node, so the part of a split bus that holds that node keeps the id.
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gridmend.solvers.arrays import Bools, Ints
 from gridmend.solvers.network.model import Buses, Network, Nodes
@@ -30,9 +28,6 @@ BUS_REFERENCES = (
     ("angle_limits", "from_idx", "from_node_idx"),
     ("angle_limits", "to_idx", "to_node_idx"),
 )
-
-#: Up to so many links, a plain loop is done before SciPy has built its graph.
-_FEW_LINKS = 16
 
 
 def merged(network: Network) -> Network:
@@ -132,15 +127,14 @@ def with_columns(network: Network, table: str, **columns: Ints) -> Network:
 
 def leaders(count: int, from_idx: Ints, to_idx: Ints) -> Ints:
     """For each of so many points, the lowest that these links join it to."""
-    if len(from_idx) <= _FEW_LINKS:
-        leader = np.arange(count)
-        for ends in zip(from_idx.tolist(), to_idx.tolist(), strict=True):
-            low, high = sorted(leader[list(ends)])
-            leader[leader == high] = low
-        return leader
-    links = coo_array((np.ones(len(from_idx)), (from_idx, to_idx)), (count, count))
-    groups, label = connected_components(links, directed=False)
-    return np.asarray(_first_of_each(label, groups)[label])
+    leader = np.arange(count)
+    while (apart := from_idx != to_idx).any():
+        from_idx, to_idx = from_idx[apart], to_idx[apart]
+        np.minimum.at(leader, np.maximum(from_idx, to_idx), np.minimum(from_idx, to_idx))
+        while ((above := leader[leader]) != leader).any():
+            leader = above
+        from_idx, to_idx = leader[from_idx], leader[to_idx]
+    return leader
 
 
 def first_nodes(network: Network) -> Ints:

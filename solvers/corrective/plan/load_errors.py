@@ -8,9 +8,9 @@ fixed set of draws. A limit that the same draw breaks before the outages is excu
 
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtri
 
 from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.corrective.problem.statement import OperatingPoint, Problem
@@ -131,7 +131,7 @@ def _drawn(by_load: Floats) -> Floats:
 @lru_cache(maxsize=1)
 def _standard_draws() -> Floats:
     """A Latin hypercube, so that a single limit's chance is exact."""
-    quantiles = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    quantiles = np.array([NormalDist().inv_cdf((k + 0.5) / _DRAWS) for k in range(_DRAWS)])
     return np.random.default_rng(0).permuted(np.tile(quantiles[:, None], 2 * _MOST_LIMITS), axis=0)
 
 
