@@ -82,24 +82,25 @@ def judge(
     first: Verdict | None,
 ) -> Verdict:
     """`first` is the verdict on no action. `hints` are cures to try before searching for one."""
-    base, findings, lost_mw = as_base(intact.solution), {}, []
+    base, findings, lost_mw = as_base(intact.solution), {}, [0.0] * len(contingencies)
     automatons = automatons_of(base.network, cures.catalogue, cures.flow_limit)
     sweep = Sweep(base, intact.solution.equations.rules, problem.limits, automatons=automatons)
-    for k, contingency in enumerate(contingencies):
+    for k, impact in sweep.impacts([each.outages for each in contingencies], sweep.watch()):
         problem.clock.left()
-        impact = sweep.impact(contingency.outages)
-        lost_mw.append(impact.lost_load_mw)
+        if impact is None:
+            continue
+        lost_mw[k] = impact.lost_load_mw
         exposed_mw = max(impact.lost_load_mw - first.lost_load_mw[k], 0.0) if first else 0.0
         if not impact.is_secure or exposed_mw:
             cure = None
             if cures.max_actions and not impact.is_secure:
                 cure = _best_cure(
-                    base, replace(cures, outages=contingency.ids), hints.get(k, ()), problem.clock
+                    base, replace(cures, outages=contingencies[k].ids), hints.get(k, ()), problem.clock
                 )
             findings[k] = Finding(
                 sweep.readings(impact, impact.broken) if impact.flows else None, cure, exposed_mw
             )
-    return Verdict(problem, intact, findings, lost_mw)
+    return Verdict(problem, intact, dict(sorted(findings.items())), lost_mw)
 
 
 def _best_cure(base: BaseCase, options: StudyOptions, hints: PreparedPlans, clock: Clock) -> Plan | None:

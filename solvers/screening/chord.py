@@ -1,192 +1,196 @@
-"""Solve the power-flow equations of the largest island on factors that are never renewed.
+"""Solve the power flows after many contingencies, eight at a time, on factors that are never renewed.
 
-The residual is exact, so the solution is the one that Newton's method finds. The factors only steer:
-each step is −J⁻¹r plus the share of the imbalance that keeps the reference angle (see
-`powerflow.newton`), corrected by Broyden's update in the form that stores only the earlier steps
-(C. T. Kelley's).
-
-The kernel has three kernels of other files compiled into it. numba's cache does not notice when
-they change, so change this file then.
+The residual is exact, so each solution is the one that Newton's method finds. The factors only steer. They
+are those of the state before, with a few terms of rank one for each lost branch and for each reactive limit
+that is reached or left. When a contingency is done, the next one takes its lane.
 """
 
-from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import types
 
-from gridmend.solvers.linalg.block_lu import solve_into
-from gridmend.solvers.linalg.kernel import (
-    InComplexes,
-    InFloats2,
-    InInts,
-    OutComplexes,
-    OutFloats,
-    OutIndex,
-    OutInts,
-    inline,
-    kernel,
-)
-from gridmend.solvers.powerflow.balance import share_out
-from gridmend.solvers.powerflow.equations import finish_residual
+from gridmend.solvers.arrays import Complexes, Floats, Ints
+from gridmend.solvers.linalg.kernel import InComplexes, InIndex, InInts, OutFloats3, kernel
+from gridmend.solvers.linalg.lanes import LANES, OutInts2
+from gridmend.solvers.linalg.shared_factors import SharedFactors
+from gridmend.solvers.powerflow.solution import Solution
+from gridmend.solvers.screening.broyden import Iterates
+from gridmend.solvers.screening.mismatch import Mismatch, Supply
 
-_MOST_STEPS = 14
-
-
-class Grid(NamedTuple):
-    """What no outage changes. The names are those of `Symbolic`, `Pattern`, `Balancing` and `Regulation`."""
-
-    order: OutIndex
-    start: OutIndex
-    below: OutIndex
-    row_start: OutIndex
-    column: OutIndex
-    y: OutComplexes
-    reference_bus_idx: OutInts
-    reference_unit_idx: OutInts
-    #: J⁻¹ times the buses' shares of the imbalance, before the outages.
-    along_share: OutComplexes
-    unit_bus_idx: OutInts
-    unit_island: OutInts
-    low: OutFloats
-    high: OutFloats
-    source_bus_idx: OutInts
-    source_group: OutInts
-    source_share: OutFloats
-    regulated_bus_idx: OutInts
-    stiffness: OutFloats
+MOST_BRANCHES = 12
+#: Reactive limits are looked at from this mismatch down, in every step up to the last.
+_SWITCH_BELOW_PU = 1e-2
+#: Between two switchings of reactive limits, and how many of those.
+_MOST_STEPS, _MOST_ROUNDS = 20, 12
+#: Softer than the power flow's own, so that taking the term out again leaves digits.
+_STIFFNESS = 1e7
+#: Further than this from the state before, there may be a second solution.
+DEEPEST_CHANGE_PU = 0.15
+#: Three take a branch out, and two tie down each end that goes dark.
+_TERMS_OF_A_LANE = 7 * MOST_BRANCHES
 
 
-class Supply(NamedTuple):
-    """What the loss of a unit changes."""
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """What a contingency takes from the largest island."""
 
-    fixed_pu: OutComplexes
-    scheduled: OutFloats
-    weight: OutFloats
-    source_middle: OutFloats
-    middle: OutFloats
-    half_range: OutFloats
-    setpoints: OutFloats
-
-
-class Unknowns(NamedTuple):
-    """Written in place. `unmet_pu` and `q_pu` follow from the others."""
-
-    v: OutComplexes
-    vm: OutFloats
-    extra_pu: OutFloats
-    unmet_pu: OutFloats
-    q_pu: OutFloats
+    key: int
+    cut: Ints  # branches
+    dark: Ints  # buses
+    supply: Supply
+    #: What the dark buses took, which the units need no longer give.
+    relief_pu: float
 
 
-def _compiled(record: Any) -> Any:
-    """numba matches a record's arrays exactly, so they must all be writable."""
-    fields = [get_args(hint)[1] for hint in get_type_hints(record, include_extras=True).values()]
-    return types.NamedTuple(fields, record)
+@dataclass(frozen=True, eq=False)
+class State:
+    v: Complexes
+    vm: Floats
+    q_pu: Floats  # (groups,) it holds only until the next state is asked for
 
 
-@inline
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    first = second = 0.0
-    for i in range(len(a) - 1):
-        first += a[i].real * b[i].real
-        second += a[i].imag * b[i].imag
-    return first + second
+@dataclass(eq=False)
+class _Run:
+    loss: Loss
+    terms: Ints
+    gains: Floats
+    steps: int = 0
+    rounds: int = 0
+
+
+class Chord:
+    """It owns scratch space: one call of `solve` at a time."""
+
+    def __init__(self, before: Solution) -> None:
+        equations, point, network = before.equations, before.state, before.network
+        r = replace(equations.regulation, stiffness=np.minimum(equations.regulation.stiffness, _STIFFNESS))
+        symbolic, main = equations.circuit.pattern.symbolic, before.islands.of_bus == 0
+        self._before, self._regulation, self._rank = before, r, symbolic.rank
+        self._ends = np.stack([network.branches.from_idx, network.branches.to_idx], axis=1)
+        self._main_groups = main[r.bus_idx]
+        running = np.ones(len(network.generators))
+        self.intact = Supply(
+            running, r.source_middle, r.middle, r.half_range, equations.setpoints, point.limit
+        )
+        self._mismatch = Mismatch(before, r, self.intact)
+        self._iterates = Iterates(point, symbolic.order)
+
+        shares = np.c_[equations.bus_shares(point) * main, np.zeros(len(main))][symbolic.order]
+        self._first_own_term = own = 1 + len(r.source_group)
+        self._factors = factors = SharedFactors(
+            replace(equations, regulation=r).factorise(point),
+            own + LANES * _TERMS_OF_A_LANE,
+            shares,
+            self._rank[before.islands.reference_bus_idx[0]],
+        )
+        # Term 1 + s is the stiff term of source s. One that is in the factors is scaled to be taken out.
+        factors.rows[1:own] = self._rank[np.c_[r.source_bus_idx, r.bus_idx[r.source_group]]]
+        self._was_held, stiffness = point.limit[r.source_group] == 0, r.stiffness[r.source_group]
+        scale = np.where(self._was_held, stiffness, 1.0)
+        factors.vectors[1:own, 0, 1] = factors.vectors[1:own, 1, 3] = scale
+        self._source_gains = np.where(self._was_held, -stiffness, stiffness) * r.source_share / scale**2
+
+    def solve(self, losses: Iterable[Loss], tolerance_pu: float) -> Iterator[tuple[Loss, State | None]]:
+        """In the order in which they end. Without a state if the iteration gives up."""
+        waiting, mismatch, iterates = iter(losses), self._mismatch, self._iterates
+        switch_below_pu = _SWITCH_BELOW_PU * self._before.equations.rules.reactive_limits
+        runs: dict[int, _Run] = {}
+        solved: dict[int, Loss] = {}
+        while True:
+            idle = [lane for lane in range(LANES) if lane not in runs]
+            for lane in idle:
+                self._free(lane)
+            if runs:
+                self._factors.solve(mismatch.residual)
+            v, vm, deepest_pu = iterates.step(mismatch.residual, np.array(list(solved), np.int64))
+            for e, (lane, loss) in enumerate(solved.items()):
+                is_held = not mismatch.limit[:, lane].all(where=self._main_groups)
+                is_sound = is_held and deepest_pu[lane] <= DEEPEST_CHANGE_PU
+                yield loss, State(v[e], vm[e], mismatch.q_pu[:, lane]) if is_sound else None
+            for lane in idle:
+                while lane not in runs and (following := next(waiting, None)):
+                    if run := self._begin(lane, following):
+                        runs[lane] = run
+                    else:
+                        yield following, None
+            if not runs:
+                return
+            mismatch.evaluate(iterates.v, iterates.vm, switch_below_pu)
+            (squares, switched, unmet), solved = mismatch.outcome.tolist(), {}
+            for lane, run in list(runs.items()):
+                run.steps += 1
+                if switched[lane]:
+                    run.steps, run.rounds, iterates.known[0, lane] = 0, run.rounds + 1, 0
+                    if run.rounds >= _MOST_ROUNDS or not self._steer(lane, run):
+                        yield runs.pop(lane).loss, None
+                elif squares[lane] < tolerance_pu**2 and not unmet[lane]:
+                    solved[lane] = runs.pop(lane).loss
+                elif not tolerance_pu**2 <= squares[lane] < np.inf or run.steps == _MOST_STEPS:
+                    yield runs.pop(lane).loss, None
+
+    def _free(self, lane: int) -> None:
+        self._iterates.known[0, lane] = -1
+        self._factors.clear(lane)
+
+    def _begin(self, lane: int, loss: Loss) -> _Run | None:
+        ends, cut_y = self._ends[loss.cut].ravel(), self._before.equations.circuit.branch_y[loss.cut].ravel()
+        self._mismatch.begin(lane, loss.supply, ends, cut_y, loss.dark)
+        factors, first = self._factors, self._first_own_term + lane * _TERMS_OF_A_LANE
+        own = slice(first, first + _TERMS_OF_A_LANE)
+        factors.forget(own)
+        v = self._before.state.v
+        count = _branch_terms(self._rank, ends, cut_y, loss.dark, v, factors.rows[own], factors.vectors[own])
+        run = _Run(loss, np.arange(first, first + count), np.ones(count))
+        if not self._steer(lane, run):
+            return None
+        self._iterates.vm[-1, lane] -= loss.relief_pu
+        return run
+
+    def _steer(self, lane: int, run: _Run) -> bool:
+        """Give the lane's matrix its present reactive limits."""
+        is_held = (self._mismatch.limit[:, lane] == 0)[self._regulation.source_group]
+        sources = (is_held != self._was_held).nonzero()[0]
+        terms = np.concatenate((run.terms, sources + 1))
+        return self._factors.choose(lane, terms, np.concatenate((run.gains, self._source_gains[sources])))
 
 
 @kernel
-def converge(
-    grid: Annotated[Grid, _compiled(Grid)],
-    supply: Annotated[Supply, _compiled(Supply)],
-    at: Annotated[Unknowns, _compiled(Unknowns)],
-    factors: InFloats2,
-    limit: InInts,
-    cut_ends: InInts,
-    cut_y: InComplexes,
+def _branch_terms(
+    rank: InIndex,
+    ends: InInts,
+    y: InComplexes,
     dark: InInts,
-    goal_pu: float,
-) -> float:
-    """The mismatch once it is below `goal_pu`, else infinity. The `cut` branches and `dark` buses are out."""
-    v, vm, n = at.v, at.vm, len(at.v)
-    row_start, column, y, along = grid.row_start, grid.column, grid.y, grid.along_share
-    reference = grid.reference_bus_idx[0]
-    residual, p, share = np.empty(n, np.complex128), np.empty(len(grid.low)), np.empty(len(grid.low))
-    # A step is Δθ + j·ΔV for each bus, and then the change of the extra generation.
-    steps, per_square = np.empty((_MOST_STEPS, n + 1), np.complex128), np.empty(_MOST_STEPS)
-    for taken in range(_MOST_STEPS + 1):
-        for i in range(n):
-            current = 0j
-            for e in range(row_start[i], row_start[i + 1]):
-                current += y[e] * v[column[e]]
-            residual[i] = v[i] * current.conjugate() - supply.fixed_pu[i]
-        for e in range(len(cut_ends)):
-            current = cut_y[2 * e] * v[cut_ends[e & ~1]] + cut_y[2 * e + 1] * v[cut_ends[e | 1]]
-            residual[cut_ends[e]] -= v[cut_ends[e]] * current.conjugate()
-        for i in dark:
-            residual[i] = 0
-        for u in range(len(p)):
-            p[u] = supply.scheduled[u]
-        for k in range(len(at.extra_pu)):
-            at.unmet_pu[k] = at.extra_pu[k]
-        at.q_pu[:] = 0.0
-        share_out(
-            grid.unit_island,
-            grid.low,
-            grid.high,
-            supply.weight,
-            grid.reference_unit_idx,
-            p,
-            share,
-            at.unmet_pu,
-        )
-        error, _ = finish_residual(
-            grid.unit_bus_idx,
-            p,
-            grid.source_bus_idx,
-            grid.source_group,
-            supply.source_middle,
-            grid.source_share,
-            grid.regulated_bus_idx,
-            supply.middle,
-            supply.half_range,
-            grid.stiffness,
-            supply.setpoints,
-            limit,
-            vm,
-            at.q_pu,
-            residual,
-        )
-        if error < goal_pu:
-            return error
-        if taken == _MOST_STEPS or error == np.inf:
-            break
+    v: InComplexes,
+    rows: OutInts2,
+    vectors: OutFloats3,
+) -> int:
+    """The terms that take these branches out of the Jacobian, and how many they are.
 
-        step = steps[taken]
-        solve_into(grid.order, grid.start, grid.below, factors, residual, step)
-        more = step[reference].real / along[reference].real
-        for i in range(n):
-            step[i] = complex(along[i].real * more - step[i].real, along[i].imag * more - step[i].imag)
-        step[n] = more
-        for i in dark:
-            step[i] = 0
-        length = 1.0
-        for k in range(taken):
-            overlap = _dot(steps[k], step) * per_square[k]
-            if k == taken - 1:
-                length = 1.0 / (1.0 - overlap)
+    A branch's flows depend on three things: the angle across it, and the voltage at each end.
+    An end that goes dark is tied down, or the matrix would turn singular.
+    """
+    vectors[:] = 0.0
+    t = 0
+    for e in range(len(ends)):
+        near, far = ends[e], ends[e ^ 1]
+        own = v[near] * (y[2 * e + e % 2] * v[near]).conjugate()
+        sent = v[near] * (y[2 * e + 1 - e % 2] * v[far]).conjugate()
+        received = v[far] * (y[2 * (e ^ 1) + e % 2] * v[near]).conjugate()
+        for by_angle in range(2 - e % 2):
+            if by_angle:
+                at_near, at_far = -1j * sent, 1j * received
+                vectors[t, 0, 2], vectors[t, 1, 2] = 1.0, -1.0
             else:
-                later = steps[k + 1]
-                for i in range(n + 1):
-                    step[i] += complex(later[i].real * overlap, later[i].imag * overlap)
-        for i in range(n + 1):
-            step[i] = complex(step[i].real * length, step[i].imag * length)
-        per_square[taken] = 1.0 / (_dot(step, step) + 1e-300)
-
-        at.extra_pu[0] += step[n].real
-        for i in range(n):
-            # (1 + jh)/(1 − jh) turns by about the step's angle, keeps the length exactly, and needs no sine.
-            angle, was = step[i].real, vm[i]
-            h = angle * (0.5 + angle * angle * (1 / 24))
-            vm[i] = was + step[i].imag
-            scale = vm[i] / (was * (1 + h * h))
-            v[i] *= complex((1 - h * h) * scale, 2 * h * scale)
-    return np.inf
+                at_near, at_far = -2 * own - sent, -received
+                vectors[t, 0, 3] = 1.0 / abs(v[near])
+            rows[t, 0], rows[t, 1] = rank[near], rank[far]
+            vectors[t, 0, 0], vectors[t, 0, 1] = at_near.real, at_near.imag
+            vectors[t, 1, 0], vectors[t, 1, 1] = at_far.real, at_far.imag
+            t += 1
+        for bus in dark:
+            for part in range(2 * (bus == near)):
+                rows[t, 0] = rows[t, 1] = rank[near]
+                vectors[t, 0, part], vectors[t, 0, 2 + part] = _STIFFNESS, 1.0
+                t += 1
+    return t

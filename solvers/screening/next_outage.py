@@ -34,9 +34,12 @@ class _Exposure:
     def of(cls, state: Solution, limits: Limits, clock: Clock) -> "_Exposure":
         sweep, severity = Sweep(as_base(state), state.equations.rules, limits), {}
         contingencies = {one.ids[0]: one for one in listed(state.network, ScreeningOptions())}
-        for element, contingency in contingencies.items():
+        elements, outages = list(contingencies), [each.outages for each in contingencies.values()]
+        for row, impact in sweep.impacts(outages, sweep.watch()):
             clock.left()
-            impact = sweep.impact(contingency.outages)
+            if impact is None:
+                continue
+            element = elements[row]
             if impact.flows is None:
                 severity[element, _NO_POWER_FLOW] = float("inf")
             for k in impact.broken.tolist():

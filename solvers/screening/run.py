@@ -106,10 +106,14 @@ def screen_chunk(
         "automatons": [],
         "stopped": "",
     }
+    contingencies = list(listed(base.network, options, chunk_rows(name)))
     try:
-        for contingency in listed(base.network, options, chunk_rows(name)):
+        for k, impact in sweep.impacts([each.outages for each in contingencies], sweep.watch(near)):
             clock.left()
-            impact = sweep.impact(contingency.outages)
+            chunk["screened"] += 1
+            if impact is None:
+                continue
+            contingency = contingencies[k]
             if not impact.is_secure or impact.lost_load_mw:
                 chunk["contingencies"].append(_insecure(sweep, contingency, impact))
             elif len(close := (impact.excess > near).nonzero()[0]):
@@ -117,7 +121,6 @@ def screen_chunk(
                 chunk["near_limits"].append({**contingency.named(), "limits": sweep.readings(impact, close)})
             if impact.automatons:
                 chunk["automatons"].append({**contingency.named(), "steps": list(impact.automatons)})
-            chunk["screened"] += 1
     except OutOfTime:
         chunk["stopped"] = LATE
     return chunk

@@ -4,7 +4,7 @@ The compensated power flow answers where it can. The full one answers where it d
 a value lies so close to its limit that the two could disagree about a violation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +20,9 @@ from gridmend.solvers.powerflow.findings import NoSolution, Violation
 from gridmend.solvers.powerflow.limits import Limits
 from gridmend.solvers.powerflow.report import reading_of
 from gridmend.solvers.powerflow.solution import Solution
+from gridmend.solvers.powerflow.solve import TOLERANCE_PU as FULL_TOLERANCE_PU
 from gridmend.solvers.screening.compensation import TOLERANCE_PU, Compensator, Flows
+from gridmend.solvers.screening.watch import Watch
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,21 +80,54 @@ class Sweep:
         #: With no allowance taken off.
         self.excess_before = limits.excess(before) + limits.allowance
         per_mismatch = np.r_[1 + limits.per_rating, np.full(len(limits) - len(limits.per_rating), 5.0)]
-        self._doubt = doubt = 10 * TOLERANCE_PU * per_mismatch
-        self._surely_within, self._surely_broken = limits.tolerance - doubt, limits.tolerance + doubt
+        #: For each tolerance: how far an excess may be off, and between which values it is in doubt.
+        self._doubts = {
+            tolerance_pu: (doubt, limits.tolerance - doubt, limits.tolerance + doubt)
+            for tolerance_pu in (TOLERANCE_PU, FULL_TOLERANCE_PU)
+            for doubt in [10 * tolerance_pu * per_mismatch]
+        }
         #: How many contingencies took the full power flow.
         self.solved_in_full = 0
 
     def impact(self, outages: Sequence[Outage]) -> Impact:
-        flows, doubt = self._compensator.solve(outages), self._doubt
-        if flows and not (
-            self._automatons and self._automatons.may_act(outages, flows.flow_pu, flows.vm, flows.live, doubt)
-        ):
-            excess = self.limits.excess_of(flows.flow_pu, flows.vm, flows.live)
-            broken = (excess > self._surely_within).nonzero()[0]
-            if not len(broken) or (excess[broken] > self._surely_broken[broken]).all():
-                return Impact(flows, excess, broken, self._lost_load_mw(flows))
-        return self.impact_in_full(outages)
+        return next(self.impacts([outages]))[1]  # type: ignore[return-value]
+
+    def watch(self, near: Floats | float = np.inf) -> Watch:
+        """For violations, and for any excess above `near`."""
+        surely_within = self._doubts[TOLERANCE_PU][1]
+        return Watch(self._before, self.limits, np.minimum(near, surely_within))
+
+    def impacts(
+        self, contingencies: Sequence[Sequence[Outage]], watch: Watch | None = None
+    ) -> Iterator[tuple[int, Impact | None]]:
+        """Each with its index, in any order. That is several times faster than one by one.
+
+        With a `watch`, one that loses no load and has nothing that is watched for may come as None.
+        """
+        waiting = dict(enumerate(contingencies))
+        for tolerance_pu, (doubt, surely_within, surely_broken) in self._doubts.items():
+            doubtful = {}
+            for k, flows in self._compensator.solve_each(waiting, tolerance_pu) if waiting else ():
+                if flows is None or self._may_set_off_automatons(waiting[k], flows, doubt):
+                    yield k, self.impact_in_full(waiting[k])
+                    continue
+                lost_mw = self._lost_load_mw(flows)
+                if watch and not lost_mw and watch.is_quiet(flows):
+                    yield k, None
+                    continue
+                excess = self.limits.excess_of(flows.flow_pu, flows.vm, flows.live)
+                broken = (excess > surely_within).nonzero()[0]
+                if not len(broken) or (excess[broken] > surely_broken[broken]).all():
+                    yield k, Impact(flows, excess, broken, lost_mw)
+                else:
+                    doubtful[k] = waiting[k]
+            waiting = doubtful
+        for k, outages in waiting.items():
+            yield k, self.impact_in_full(outages)
+
+    def _may_set_off_automatons(self, outages: Sequence[Outage], flows: Flows, doubt: Floats) -> bool:
+        automatons = self._automatons
+        return bool(automatons and automatons.may_act(outages, flows.flow_pu, flows.vm, flows.live, doubt))
 
     def impact_in_full(self, outages: Sequence[Outage]) -> Impact:
         self.solved_in_full += 1
@@ -108,7 +143,7 @@ class Sweep:
         solution, lost_mw = post_contingency.solution, post_contingency.lost_load_mw
         if solution is None:
             return Impact(None, np.empty(0), np.empty(0, np.int64), lost_mw, post_contingency.no_solution())
-        flows, parts = Flows(solution.flow_pu, solution.state.vm, solution.islands.live), None
+        flows, parts = Flows.of(solution), None
         if len(solution.network.branches) == len(self.limits.per_rating):
             excess = self.limits.excess(solution)
         else:
