@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridmend.solvers.cycles import without_cycle_collection
 from gridmend.solvers.errors import GridmendError, InputError
 
 if TYPE_CHECKING:
@@ -58,7 +59,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'gridmend' has no attribute {name!r}")
-        return getattr(import_module(f"gridmend.library.{_MODULE_OF[name]}"), name)
+        with without_cycle_collection():
+            return getattr(import_module(f"gridmend.library.{_MODULE_OF[name]}"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

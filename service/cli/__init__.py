@@ -3,6 +3,8 @@
 A command's module imports nothing heavy at its top, so that `gridmend --help` is quick.
 """
 
+import atexit
+import gc
 import sys
 import traceback
 from collections.abc import Iterable
@@ -15,6 +17,7 @@ from gridmend import __version__
 from gridmend.service.cli.exits import Exit
 from gridmend.service.cli.help import COMMANDS, Command, example_of
 from gridmend.service.processes import pin_threads
+from gridmend.solvers.cycles import resume_cycle_collection
 from gridmend.solvers.errors import GridmendError, InputError
 
 #: A command is the function of its name, in the module of its name or in this one.
@@ -46,15 +49,20 @@ def _gridmend(
 
 
 def main() -> None:
-    from gridmend.service.cli.printing import print_error
-
     pin_threads()
+    named = [word for word in sys.argv[1:2] if word in COMMANDS]
+    if named and COMMANDS[named[0]][0]:
+        gc.disable()  # Until `Session.run`: before it come imports and readers, which make no garbage.
+        atexit.register(gc.freeze)  # The system frees the objects faster than a last collection.
     try:
-        named = [word for word in sys.argv[1:2] if word in COMMANDS]
         build_app(named or COMMANDS)(prog_name="gridmend")
     except GridmendError as error:
+        from gridmend.service.cli.printing import print_error
+
         print_error(error)
         sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.CANNOT_RUN)
     except Exception:
         traceback.print_exc()  # Python's own status, 1, would read as "violations remain".
         sys.exit(Exit.CANNOT_RUN)
+    finally:
+        resume_cycle_collection()

@@ -59,7 +59,10 @@ ExportPlan = Annotated[
     ),
 ]
 Processes = Annotated[
-    int | None, typer.Option("--workers", min=1, help="Local processes. By default one a core, up to 8.")
+    int | None,
+    typer.Option(
+        "--workers", min=1, help="Local processes. By default one a core, up to 8; one for a tiny grid."
+    ),
 ]
 
 Outages = Annotated[

@@ -17,10 +17,13 @@ from gridmend.service.cli import inputs, printing
 from gridmend.service.cli.exits import Exit
 from gridmend.service.cli.watching import Narrator
 from gridmend.service.processes import usable_cores
+from gridmend.solvers.cycles import resume_cycle_collection
 from gridmend.solvers.errors import InputError
 from gridmend.solvers.memory import keep_freed_memory
 
 _MOST_PROCESSES = 8
+#: The study of a smaller grid is over before more processes have paid for their start.
+_LEAST_BUSES_TO_FORK = 30
 
 
 class Session:
@@ -50,7 +53,9 @@ class Session:
     def run(self, studied: Studied) -> Result:
         """After Ctrl-C it prints what is verified so far, and ends the command."""
         keep_freed_memory()
-        processes = self._flags.get("processes", 1) or min(usable_cores(), _MOST_PROCESSES)
+        resume_cycle_collection()
+        cores = usable_cores() if len(studied.state.network.buses) >= _LEAST_BUSES_TO_FORK else 1
+        processes = self._flags.get("processes", 1) or min(cores, _MOST_PROCESSES)
         try:
             return run_here(studied, self.narrator, processes)
         except Interrupted as stop:

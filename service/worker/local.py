@@ -15,6 +15,7 @@ from gridmend.service.encoding import Document, encode
 from gridmend.service.study_input import StudyInput, cut_after_s, describe_failure
 from gridmend.service.study_types.study_type import Job, Result, StudyType
 from gridmend.solvers.clock import OVERTAKEN, Missing
+from gridmend.solvers.cycles import without_cycle_collection
 
 if TYPE_CHECKING:
     from gridmend.solvers.powerflow.base_case import BaseCase
@@ -29,10 +30,11 @@ _PartRunner = Callable[[Sequence[str]], Iterator[tuple[str, Any]]]
 
 def load_solvers(study_type: StudyType[Any], count: Callable[[int, int], None]) -> None:
     """`count` is told how far the compiling is, if there is any to do."""
-    from gridmend.solvers.precompile import import_solvers
+    with without_cycle_collection():
+        from gridmend.solvers.precompile import import_solvers
 
-    # Every run starts from a base case, and from the check of the file's own state.
-    import_solvers(("gridmend.solvers.powerflow.self_check", *study_type.solver_modules), count)
+        # Every run starts from a base case, and from the check of the file's own state.
+        import_solvers(("gridmend.solvers.powerflow.self_check", *study_type.solver_modules), count)
 
 
 def is_interruption(error: BaseException | None) -> bool:

@@ -1,7 +1,6 @@
 """Read a network from a file in any format, which is told by its content."""
 
 import contextlib
-import gc
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from importlib import import_module
 from pathlib import Path, PurePosixPath
 from pkgutil import walk_packages
 
+from gridmend.solvers.cycles import without_cycle_collection
 from gridmend.solvers.errors import Fault, InputError
 from gridmend.solvers.formats import limits
 from gridmend.solvers.formats.archives import File, is_workbook, unpack
@@ -71,7 +71,7 @@ def read_network(data: bytes, name: str = "") -> Loaded:
 
 def read_files(files: list[File], name: str = "") -> Loaded:
     notes = Notes()
-    with _without_cycle_collection(), _with_lines(files):
+    with without_cycle_collection(), _with_lines(files):
         try:
             format, draft = _draft(files, notes)
         except (ArithmeticError, ValueError) as error:
@@ -169,15 +169,3 @@ def _located(fault: Fault, files: list[File]) -> Fault:
             message = f"{fault.message} (in {file.name[:80]})" if len(files) > 1 else fault.message
             return replace(fault, message=message, line=file.data.count(b"\n", 0, found.start()) + 1)
     return fault
-
-
-@contextlib.contextmanager
-def _without_cycle_collection() -> Iterator[None]:
-    """A reader makes millions of objects and no garbage; the collector's passes would double its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

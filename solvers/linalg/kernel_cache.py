@@ -1,8 +1,7 @@
-"""numba's cache on disk, with two changes to its internals that `tests/test_kernel_cache.py` holds.
+"""numba's cache on disk, made to notice every change to a kernel, and to load faster.
 
-numba looks only at a kernel's own file to see whether its cache is fresh; here all that is compiled into the
-kernel counts. And numba sets up its whole compiler before it reads a cache, which takes a third of a second;
-machine code needs only the runtime.
+numba looks only at a kernel's own file to see whether its cache is fresh. Here all that is compiled into the
+kernel counts.
 """
 
 import hashlib
@@ -10,6 +9,7 @@ import inspect
 import os
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -18,7 +18,6 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 _CONSTANTS = (int, float, complex, str, np.number, np.ndarray)
 
@@ -34,12 +33,19 @@ class KernelCache(FunctionCache):
         self._cache_file._source_stamp = hashlib.sha256(stamp.encode()).digest()
 
     def holds(self, signature: Any, context: Any) -> bool:
-        name = self._cache_file._load_index().get(self._index_key(signature, context.codegen()))
-        return name is not None and Path(self.cache_path, name).exists()
+        return self._file(signature, context) is not None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
+        if path := self._file(signature, context):
+            with suppress(ImportError, AttributeError, TypeError, ValueError):
+                from gridmend.solvers.linalg.machine_code import load_machine_code
+
+                return load_machine_code(path, context)
+        return super().load_overload(signature, context)
+
+    def _file(self, signature: Any, context: Any) -> Path | None:
+        name = self._cache_file._load_index().get(self._index_key(signature, context.codegen()))
+        return path if name and (path := Path(self.cache_path, name)).exists() else None
 
 
 def _ingredients(function: Any, seen: set[Any]) -> Iterator[str]:
