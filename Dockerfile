@@ -6,7 +6,7 @@ COPY gridmend gridmend
 COPY service service
 COPY solvers solvers
 RUN python3 -m venv /opt/gridmend
-RUN /opt/gridmend/bin/pip install --quiet --no-cache-dir --only-binary :all: --constraint constraints.txt .
+RUN /opt/gridmend/bin/pip install --quiet --no-cache-dir --only-binary :all: --constraint constraints.txt '.[tracing]'
 
 FROM python:3.11-slim-bookworm
 RUN groupadd --gid 10001 gridmend && useradd --uid 10001 --gid 10001 --no-create-home --home-dir /var/lib/gridmend --shell /usr/sbin/nologin gridmend

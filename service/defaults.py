@@ -15,7 +15,7 @@ from pydantic import ConfigDict, create_model
 
 from gridmend.service.study_types import STUDY_TYPES
 from gridmend.service.study_types.corrective import ContingencyRequest, CorrectiveRequest
-from gridmend.service.study_types.fields import Body
+from gridmend.service.study_types.fields import Body, CatalogueBody
 from gridmend.service.study_types.lists import ListFields
 from gridmend.service.study_types.preventive import PreventiveRequest
 from gridmend.service.study_types.screening import ScreeningRequest
@@ -46,6 +46,7 @@ NetworkDefaults = create_model(
     "NetworkDefaults",
     __base__=_Defaults,
     __doc__="Every field is optional, and means what it does in a study or a screening.",
+    __module__=__name__,
     **_FIELDS,
 )
 NO_DEFAULTS: Body = NetworkDefaults()
@@ -54,6 +55,11 @@ NO_DEFAULTS: Body = NetworkDefaults()
 @lru_cache(maxsize=16)
 def stored_defaults(json: bytes | None) -> Body:
     return NetworkDefaults.model_validate_json(json) if json else NO_DEFAULTS
+
+
+@lru_cache(maxsize=4)
+def stored_catalogue(json: bytes) -> CatalogueBody:
+    return CatalogueBody.model_validate_json(json)
 
 
 def with_defaults(request: BodyT, defaults: Body) -> tuple[BodyT, list[str]]:

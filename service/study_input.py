@@ -7,10 +7,11 @@ from typing import Any, Self
 
 from typing_extensions import TypedDict
 
+from gridmend.service.defaults import stored_catalogue
 from gridmend.service.encoding import Document, encode
 from gridmend.service.store.records import StoredInput, StoredResult
 from gridmend.service.study_types import STUDY_TYPES
-from gridmend.service.study_types.fields import FILE_STATE, CatalogueBody
+from gridmend.service.study_types.fields import FILE_STATE
 from gridmend.service.study_types.study_type import Parts, Result, StudyType
 from gridmend.solvers.errors import InputError
 
@@ -73,7 +74,7 @@ class StudyInput:
         study_type = STUDY_TYPES[stored.head["kind"]]
         request = study_type.request_type.model_validate_json(stored.request)
         if stored.catalogue:
-            request = study_type.with_catalogue(request, CatalogueBody.model_validate_json(stored.catalogue))
+            request = study_type.with_catalogue(request, stored_catalogue(stored.catalogue))
         return cls(study_type, request, stored.head["snapshot"], stored.head.get("network_warnings", ()))
 
     @property

@@ -55,7 +55,7 @@ def create_app(scheduler: Scheduler) -> FastAPI:
     # A request passes the last of these first.
     app.add_middleware(AuditTrail, scheduler=scheduler)
     app.add_middleware(NetworkRights)
-    app.add_middleware(BodyGuard, readers=scheduler.readers)
+    app.add_middleware(BodyGuard)
     app.add_middleware(
         AccessControl,
         settings=scheduler.settings,

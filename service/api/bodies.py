@@ -1,6 +1,6 @@
-"""The guard on every body: its size, and for a large JSON request a trial outside this process."""
+"""The guard on every body: its size, and that this process parses no large JSON request."""
 
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from fastapi import Request
@@ -8,8 +8,10 @@ from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gridmend.service.reading.requests import FEW_VALUES, count_values, require_json_fits
-from gridmend.service.scheduler.readers import Readers
+from gridmend.service.api.problems import NOT_JSON
+from gridmend.service.reading.requests import Given, Unparsed, count_values, document_of, fitted, is_large
+from gridmend.service.study_types.fields import BodyT, checked
+from gridmend.solvers.errors import InputError
 from gridmend.solvers.formats.limits import MAX_UPLOAD_BYTES
 
 _MAX_JSON_BYTES = 16 << 20
@@ -21,10 +23,13 @@ _MOST_VALUES = 3_000_000
 
 
 class BodyGuard:
-    """Leaves a JSON request's bytes in the scope, as `json_body`."""
+    """Leaves a JSON request's bytes in the scope, as `json_body`.
 
-    def __init__(self, app: ASGIApp, readers: Readers) -> None:
-        self._app, self._readers = app, readers
+    FastAPI gets an empty body in place of a large one, so a route whose model has lists must ask `given`.
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         route = scope.get("route")
@@ -41,18 +46,31 @@ class BodyGuard:
             if values > _MOST_VALUES:
                 raise HTTPException(413, f"the body holds more than the limit of {_MOST_VALUES:,} values")
         scope["json_body"] = whole = bytes(body)
-        if values > FEW_VALUES:
-            trial = partial(require_json_fits, model, whole)
+        if is_large(whole):
+            if not _is_json(Request(scope)):
+                raise InputError(NOT_JSON)
             if is_flat:
-                trial()
+                fitted(model, document_of(whole))
             else:
-                await self._readers.run(trial, sent_bytes=len(whole), live=route.name == "start_corrective")
+                scope["is_unparsed"], whole = True, b"{}" if field.field_info.is_required() else b""
         unread = [{"type": "http.request", "body": whole}]
 
         async def receive_again() -> Message:
             return unread.pop() if unread else await receive()
 
         await self._app(scope, receive_again, send)
+
+
+def given(request: Request, model: type[BodyT], body: BodyT | None) -> Given[BodyT]:
+    """What the client sent. `body` is what FastAPI made of it."""
+    if request.scope.get("is_unparsed"):
+        return Unparsed(model, request.scope["json_body"])
+    return body or checked(model, {})
+
+
+def _is_json(request: Request) -> bool:
+    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    return kind.startswith("application/") and kind.endswith(("/json", "+json"))
 
 
 @cache

@@ -18,6 +18,7 @@ from gridmend.solvers.errors import MOST_FAULTS, Fault, InputError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
+NOT_JSON = "the body must be a JSON object, sent with Content-Type: application/json"
 #: The errors that are no failure of the server.
 EXPECTED = (
     RequestValidationError,
@@ -109,7 +110,7 @@ def _as_input_error(error: RequestValidationError) -> InputError:
             f"the body is not valid JSON: {first['ctx']['error']} at character {first['loc'][1]}"
         )
     if isinstance(error.body, bytes):
-        return InputError("the body must be a JSON object, sent with Content-Type: application/json")
+        return InputError(NOT_JSON)
     return InputError(faults_of([{**e, "loc": e["loc"][1:] or e["loc"]} for e in error.errors()], error.body))
 
 

@@ -3,16 +3,15 @@
 import json
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
-from typing import Any
 
 from gridmend.service.encoding import Document, encode
-from gridmend.service.reading.requests import FEW_VALUES, count_values, require_fits
+from gridmend.service.reading.requests import fitted, is_large
 from gridmend.service.store.packing import pack
 from gridmend.service.store.states import PackedNetwork, pack_network
-from gridmend.service.study_types.fields import CatalogueBody, StudyRequest, checked
-from gridmend.service.study_types.study_type import StudyType
+from gridmend.service.study_types.fields import CatalogueBody, checked
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.validation import validate_request
+from gridmend.solvers.errors import InputError
 from gridmend.solvers.formats.catalogue_table import read_catalogue
 from gridmend.solvers.formats.contingencies import load_contingencies
 from gridmend.solvers.formats.monitor_files import read_monitor
@@ -63,9 +62,12 @@ def snapshot_file(
 def catalogue_file(data: bytes, network: Network, name: str) -> tuple[bytes, tuple[str, ...]]:
     """The catalogue as JSON, and the warnings."""
     loaded = read_catalogue(data, network, name)
-    if count_values(json.dumps(loaded.catalogue).encode()) > FEW_VALUES:
-        require_fits(CatalogueBody, loaded.catalogue)
-    catalogue = checked(CatalogueBody, loaded.catalogue)
+    try:
+        catalogue = fitted(CatalogueBody, loaded.catalogue)
+    except InputError:
+        if not is_large(json.dumps(loaded.catalogue).encode()):
+            checked(CatalogueBody, loaded.catalogue)  # It names every fault.
+        raise
     validate_request(network, StudyOptions(catalogue=catalogue.catalogue()))
     return catalogue.model_dump_json(exclude_none=True).encode(), loaded.warnings
 
@@ -81,12 +83,3 @@ def monitor_file(data: bytes, network: Network, name: str, subsystems: bytes | N
     """The route's answer."""
     loaded = read_monitor(data, network, name, subsystems)
     return encode({"monitor": loaded.monitor, "warnings": loaded.warnings})
-
-
-def require_request_fits(
-    study_type: StudyType[Any], network: Network, request: StudyRequest, catalogue: bytes | None
-) -> None:
-    """`catalogue` is the network's."""
-    if catalogue:
-        request = study_type.with_catalogue(request, CatalogueBody.model_validate_json(catalogue))
-    study_type.validate(network, request)

@@ -12,9 +12,8 @@ from contextlib import suppress
 import numpy as np
 import scipy.linalg.blas
 
-from gridmend.service import defaults  # noqa: F401
 from gridmend.service.processes import die_with_parent
-from gridmend.service.reading import files  # noqa: F401
+from gridmend.service.reading import admission, files  # noqa: F401
 from gridmend.service.reading.protocol import DONE, NO_MEMORY, NO_TIME, NUMBER_BYTES, Caps, memory_mb
 from gridmend.solvers.errors import GridmendError
 

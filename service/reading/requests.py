@@ -1,25 +1,31 @@
-"""Try a large JSON request against its model, at a cost that its faults cannot raise.
+"""Parse a large JSON request into its model, at a cost that its faults cannot raise.
 
 Pydantic collects every fault, at a kilobyte each. The validator here is the model's own, but each list
 has a greatest length and stops at its first bad entry, and an object's unknown fields are cut short.
 """
 
 import json
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
-from typing import Any
+from typing import Any, Generic, TypeAlias, TypeVar
 
+import orjson
 from pydantic import TypeAdapter, ValidationError
-from pydantic_core import SchemaValidator, core_schema
+from pydantic_core import SchemaValidator, core_schema, from_json
 
-from gridmend.service.study_types.fields import faults_of
+from gridmend.service.study_types.fields import Body, checked, faults_of
 from gridmend.solvers.errors import InputError
 
-#: A request with no more values than this is cheap to refuse, so it needs no trial and hears of every fault.
-FEW_VALUES = 2000
+BodyT = TypeVar("BodyT", bound=Body, covariant=True)
+
+#: A request with no more values and bytes than this is cheap to parse anywhere, and hears of every fault.
+FEW_VALUES, FEW_BYTES = 2000, 256 << 10
 #: For a list whose model states no limit. One of fixed words, such as `controls`, may have `FEW_VALUES`.
 _MOST_ENTRIES = 200_000
 _MOST_UNKNOWN_FIELDS = 20
+#: The start of a request is tried first, for faults that the rest cannot mend.
+_START_BYTES, _FINAL_FAULTS = 32 << 10, ("extra_forbidden", "too_long")
 #: In a schema, these hold a user's values and not further schemas.
 _NO_SCHEMAS = ("default", "metadata", "expected")
 
@@ -29,19 +35,67 @@ def count_values(json_text: bytes) -> int:
     return sum(map(json_text.count, (b",", b"[", b"{")))
 
 
-def require_json_fits(model: Any, json_text: bytes) -> None:
+@dataclass(frozen=True)
+class Unparsed(Generic[BodyT]):
+    """A request that is too large for the API's own process to parse."""
+
+    model: type[BodyT]
+    json_text: bytes
+
+
+Given: TypeAlias = BodyT | Unparsed[BodyT]
+
+
+def is_large(json_text: bytes) -> bool:
+    return len(json_text) > FEW_BYTES or count_values(json_text) > FEW_VALUES
+
+
+def given_of(model: type[BodyT], document: Any) -> Given[BodyT]:
+    """For a request that the service makes from what it has stored."""
+    text = orjson.dumps(document)
+    return Unparsed(model, text) if is_large(text) else checked(model, document)
+
+
+def parsed(given: Given[BodyT]) -> BodyT:
+    if not isinstance(given, Unparsed):
+        return given
+    _refuse_bad_start(given)
+    return fitted(given.model, document_of(given.json_text))
+
+
+def _refuse_bad_start(given: Unparsed[Body]) -> None:
     try:
-        document = json.loads(json_text)
+        start = from_json(given.json_text[:_START_BYTES], allow_partial=True)
+    except ValueError:
+        return  # Reading the whole will say where.
+    try:
+        _validator(given.model).validate_python(start)
+    except ValidationError as error:
+        if final := [each for each in error.errors() if each["type"] in _FINAL_FAULTS]:
+            raise InputError(faults_of(final, start)) from None
+
+
+def as_sent(given: Given[Body]) -> bytes:
+    """The fields that it gives, in one spelling."""
+    return parsed(given).model_dump_json(exclude_unset=True).encode()
+
+
+def document_of(json_text: bytes) -> Any:
+    try:
+        return orjson.loads(json_text)
+    except orjson.JSONDecodeError:
+        pass  # The slower parser, which small requests get, also takes NaN and UTF-16.
+    try:
+        return json.loads(json_text)
     except json.JSONDecodeError as error:
         raise InputError(f"the body is not valid JSON: {error.msg} at character {error.pos}") from None
     except (ValueError, RecursionError):
         raise InputError("the body is not valid JSON: bad encoding, or too deep or long a value") from None
-    require_fits(model, document)
 
 
-def require_fits(model: Any, document: Any) -> None:
+def fitted(model: type[BodyT], document: Any) -> BodyT:
     try:
-        _validator(model).validate_python(document)
+        return _validator(model).validate_python(document)
     except ValidationError as error:
         raise InputError(faults_of(error.errors(), document)) from None
 

@@ -1,13 +1,15 @@
 """Networks and snapshots: have them read, store them, and keep the latest in memory."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from typing import ParamSpec, TypeVar
 
 from gridmend.service.encoding import Document
+from gridmend.service.errors import NotFound, Unavailable
 from gridmend.service.lru import LruCache
 from gridmend.service.reading.files import network_file, snapshot_file
 from gridmend.service.scheduler.callers import Caller, fingerprint
@@ -50,6 +52,17 @@ def study_warnings(state: State) -> list[str]:
     return (state.solved or _UNSOLVED).get("study_warnings", [])
 
 
+@contextmanager
+def newest_may_go(snapshot: str | None) -> Iterator[None]:
+    """By a failover or a DELETE, just after it was chosen. A 404 would tell the client not to try again."""
+    try:
+        yield
+    except NotFound as error:
+        if error.noun == "snapshot" and snapshot is None:
+            raise Unavailable("the newest snapshot went while this request was being served") from error
+        raise
+
+
 def _applied(network: Network, snapshot_arrays: bytes) -> Network:
     return apply_snapshot(network, snapshot_from_arrays(unpack(snapshot_arrays)))
 
@@ -72,7 +85,12 @@ class Networks:
 
     async def load(self, network_id: str, snapshot: str | None) -> Network:
         """`snapshot` is as in a study request."""
-        return await self.in_state(await self._store.networks.find_state(network_id, snapshot))
+        return (await self.find(network_id, snapshot))[1]
+
+    async def find(self, network_id: str, snapshot: str | None) -> tuple[State, Network]:
+        state = await self._store.networks.find_state(network_id, snapshot)
+        with newest_may_go(snapshot):
+            return state, await self.in_state(state)
 
     async def in_state(self, state: State) -> Network:
         if network := self._by_digest.get(state.digest):
@@ -91,16 +109,16 @@ class Networks:
         digest = await self.on_file_thread(fingerprint, name, data)
         await self._store.networks.add(network_id, fingerprint=digest, info=info, packed=packed)
         await self.load(network_id, FILE_STATE)
-        await self._wait_until_solved(network_id)
+        await self._wait_until_solved(network_id, info["buses"])
         return network_document(await self._store.networks.read(network_id))
 
-    async def _wait_until_solved(self, network_id: str) -> None:
+    async def _wait_until_solved(self, network_id: str, buses: int) -> None:
         """Until a worker has solved the file's own state, if there is a worker."""
         clock = asyncio.get_running_loop().time
         until = clock() + _SOLVE_WAIT_S
         with self._store.notifications.subscribe(network_id) as subscription:
             while clock() < until and not (await self._store.networks.read(network_id)).solved:
-                await self._store.networks.queue_solving(network_id)
+                await self._store.networks.queue_solving(network_id, buses=buses)
                 if not (self._has_workers or await self._store.live_processes()):
                     return
                 notification = await subscription.next(_ASK_AGAIN_S)

@@ -12,6 +12,7 @@ from typing import Any
 import orjson
 
 from gridmend.service.encoding import Document
+from gridmend.service.reading.requests import given_of
 from gridmend.service.scheduler.callers import Caller, fingerprint
 from gridmend.service.scheduler.networks import Networks
 from gridmend.service.scheduler.studies import Studies
@@ -20,7 +21,7 @@ from gridmend.service.store.records import ENDED
 from gridmend.service.store.states import State
 from gridmend.service.store.stores import ApiStore
 from gridmend.service.study_types import STUDY_TYPES
-from gridmend.service.study_types.fields import FILE_STATE, checked
+from gridmend.service.study_types.fields import FILE_STATE
 from gridmend.service.study_types.preparation import PlaybookSettings
 from gridmend.solvers.errors import InputError
 from gridmend.solvers.screening.gather import needing_plans
@@ -108,7 +109,10 @@ class _RoundUpdate:
             self.round.screened_id = screening_id
 
     async def _prepare(self, state: State, screening: Any) -> None:
-        worst = needing_plans(screening)[: checked(PlaybookSettings, self._settings).max_contingencies]
+        most = self._settings.get(
+            "max_contingencies", PlaybookSettings.model_fields["max_contingencies"].default
+        )
+        worst = needing_plans(screening)[:most]
         by_key = dict(zip(await self._keys(state, worst), worst, strict=True))
         stored = (await self._store.playbooks.read(state.network_id)).entries
         prepared_at = {key: orjson.loads(entry)["prepared_at"] for key, entry in stored.items()}
@@ -161,7 +165,7 @@ class _RoundUpdate:
         study_type, study_id = STUDY_TYPES[kind], _CALLER.new_id()
         fields = study_type.request_type.model_fields
         body = {name: value for name, value in self._settings.items() if name in fields}
-        request = checked(
+        request = given_of(
             study_type.request_type, body | more | {"snapshot": state.snapshot_id or FILE_STATE}
         )
         await self._studies.submit(

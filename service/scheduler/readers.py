@@ -18,8 +18,9 @@ from typing import Any, TypeVar
 from gridmend.service.errors import Unavailable
 from gridmend.service.processes import die_with_parent
 from gridmend.service.reading.protocol import DONE, NO_MEMORY, NO_TIME, NUMBER_BYTES, Caps, memory_mb
-from gridmend.service.reading.requests import count_values
+from gridmend.service.reading.requests import FEW_BYTES, Given, Unparsed, as_sent, count_values
 from gridmend.service.scheduler.urgency import on_live_thread
+from gridmend.service.study_types.fields import Body
 from gridmend.solvers.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -71,12 +72,17 @@ class Readers:
         self.close()
         self._start()
 
-    async def check(self, validate: Callable[[], None], json_text: bytes, *, live: bool = False) -> None:
-        """Validate a request against its network: on a thread if it is small, and else in a reader."""
-        if count_values(json_text) > _CHECKED_IN_PLACE:
-            await self.run(validate, sent_bytes=len(json_text), live=live)
-        else:
-            await (on_live_thread if live else asyncio.to_thread)(validate)
+    async def check(
+        self, work: Callable[[], ValueT], given: Given[Body], *, stored_bytes: int = 0, live: bool = False
+    ) -> ValueT:
+        """Work on a request: on a thread if it is small, and else in a reader.
+
+        `stored_bytes` is the size of what it is merged with, such as the network's catalogue.
+        """
+        text = given.json_text if isinstance(given, Unparsed) else as_sent(given)
+        if isinstance(given, Unparsed) or stored_bytes > FEW_BYTES or count_values(text) > _CHECKED_IN_PLACE:
+            return await self.run(work, sent_bytes=len(text) + stored_bytes, live=live)
+        return await (on_live_thread(work) if live else asyncio.to_thread(work))
 
     async def run(self, work: Callable[[], ValueT], *, sent_bytes: int, live: bool = False) -> ValueT:
         """`work` and its value are pickled. The caps grow with what the user has sent."""

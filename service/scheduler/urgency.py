@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
 from gridmend.service.store.keys import Urgency
-from gridmend.service.study_types.fields import StudyRequest
 from gridmend.service.study_types.study_type import StudyType
 
 ValueT = TypeVar("ValueT")
@@ -18,10 +17,10 @@ _LIVE_KINDS = ("corrective", "judgement")
 _live_threads = ThreadPoolExecutor(4, thread_name_prefix="live")
 
 
-def urgency_of(study_type: StudyType[Any], request: StudyRequest) -> Urgency:
+def urgency_of(study_type: StudyType[Any], *, what_if: bool) -> Urgency:
     if study_type.batch:
         return "batch"
-    is_real = study_type.name in _LIVE_KINDS and not getattr(request, "what_if", False)
+    is_real = study_type.name in _LIVE_KINDS and not what_if
     return "live" if is_real else "interactive"
 
 

@@ -10,6 +10,7 @@ task's process still lives; a visibility timeout cannot tell a slow task from a 
 """
 
 import base64
+import heapq
 import logging
 import os
 import secrets
@@ -39,8 +40,8 @@ def study_message(queue: str, study_id: str, task: str, deadline_s: float) -> by
     return _message(queue, STUDY_TASK, [study_id, task], kill_after_s)
 
 
-def prepare_message(network_id: str, snapshot_id: str | None) -> bytes:
-    return _message(keys.PREPARE_QUEUE, PREPARE_TASK, [network_id, snapshot_id], _PREPARE_LIMIT_S)
+def prepare_message(network_id: str, snapshot_id: str | None, queue: str = keys.PREPARE_QUEUE) -> bytes:
+    return _message(queue, PREPARE_TASK, [network_id, snapshot_id], _PREPARE_LIMIT_S)
 
 
 def _message(queue: str, task: str, arguments: list[str | None], kill_after_s: float) -> bytes:
@@ -88,6 +89,12 @@ def _connection_settings(address: RedisAddress) -> dict[str, Any]:
     return {"broker_url": url, "broker_transport_options": transport, "broker_use_ssl": address.tls}
 
 
+def drop_cancelled(timer: Any) -> None:
+    """Each task's time limit stays in kombu's heap until it would have come, which may be a day."""
+    timer._queue[:] = [each for each in timer._queue if not each.entry.canceled]
+    heapq.heapify(timer._queue)
+
+
 def prompt_consumer() -> type:
     """Celery's consumer, with two pauses shortened that would outlast a study's deadline."""
     from celery.worker.consumer import Consumer
@@ -98,6 +105,7 @@ def prompt_consumer() -> type:
             """Celery can notice a death just before it can reap it, and then looks again after 5 s."""
             super().register_with_event_loop(hub)
             hub.call_repeatedly(_CHECK_EVERY_S, self.pool.maintain_pool)
+            hub.call_repeatedly(_CHECK_EVERY_S, drop_cancelled, hub.timer)
 
         def ensure_connected(self, conn: Any) -> Any:
             """Celery's own pause between tries grows to half a minute."""

@@ -53,6 +53,7 @@ QUEUE = "gridmend:queue:"
 LEAD_QUEUE = "gridmend:queue:1-lead"
 PREPARE_QUEUE = "gridmend:queue:2-prepare"
 INTERACTIVE_QUEUE = "gridmend:queue:2-interactive"
+UPLOAD_QUEUE = "gridmend:queue:2-upload"
 PART_QUEUE = "gridmend:queue:3-part"
 WHAT_IF_PART_QUEUE = "gridmend:queue:3-what-if-part"
 BATCH_LEAD_QUEUE = "gridmend:queue:4-batch-lead"
@@ -62,7 +63,7 @@ BATCH_PART_QUEUE = "gridmend:queue:5-batch-part"
 POOLS = {
     "lead": (LEAD_QUEUE, PREPARE_QUEUE),
     "part": (PART_QUEUE,),
-    "interactive": (INTERACTIVE_QUEUE,),
+    "interactive": (INTERACTIVE_QUEUE, UPLOAD_QUEUE),
     "batch": (WHAT_IF_PART_QUEUE, BATCH_LEAD_QUEUE, BATCH_PART_QUEUE),
 }
 #: The pools that serve real contingencies, and nothing else.

@@ -27,6 +27,8 @@ from gridmend.service.store.states import (
 from gridmend.solvers.network.model import Network
 
 _LISTEN_S = 30.0
+#: A larger upload would hold a process of the lead pool for longer than a first plan takes.
+_QUICKLY_SOLVED_BUSES = 3000
 
 #: A real contingency may need this, so it does not wait for the threads that serve all other requests.
 _unpacking = ThreadPoolExecutor(2, thread_name_prefix="unpacking")
@@ -81,9 +83,10 @@ class NetworkStore:
         if not await self._script.run("delete_network", durable=True, id=network_id):
             raise NotFound("network", network_id)
 
-    async def queue_solving(self, network_id: str) -> None:
+    async def queue_solving(self, network_id: str, *, buses: int) -> None:
         """Ask a worker to solve the file's own state."""
-        await self._script.run("queue_prepare", message=prepare_message(network_id, snapshot_id=None))
+        queue = keys.PREPARE_QUEUE if buses <= _QUICKLY_SOLVED_BUSES else keys.UPLOAD_QUEUE
+        await self._script.run("queue_prepare", queue=queue, message=prepare_message(network_id, None, queue))
 
     async def find_state(self, network_id: str, snapshot: str | None) -> State:
         """`snapshot` is as in a study request."""

@@ -61,16 +61,12 @@ class PlaybookStore:
     def __init__(self, script: AsyncScript) -> None:
         self._script = script
 
-    async def configure(self, network_id: str, settings: Document | None, *, keep_plans: bool) -> None:
+    async def configure(self, network_id: str, settings: bytes | None, *, keep_plans: bool) -> None:
         """None turns it off. Without `keep_plans`, its round ends and its entries are dropped."""
-        json = None if settings is None else encode(settings)
         if not await self._script.run(
-            "set_playbook", durable=True, id=network_id, settings=json, keep_plans=keep_plans
+            "set_playbook", durable=True, id=network_id, settings=settings, keep_plans=keep_plans
         ):
             raise NotFound("network", network_id)
-
-    async def is_on(self, network_id: str) -> bool:
-        return bool(await self._script.run("has_playbook", id=network_id))
 
     async def network_ids(self) -> list[str]:
         """Of the networks whose playbook is on."""

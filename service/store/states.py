@@ -37,6 +37,11 @@ class State:
     def snapshot_id(self) -> str | None:
         return self.snapshot_info["id"] if self.snapshot_info else None
 
+    @property
+    def settings_bytes(self) -> int:
+        """The size of what each request is merged with."""
+        return len(self.catalogue or b"") + len(self.defaults or b"")
+
     @classmethod
     def from_reply(cls, reply: Any, network_id: str, snapshot: str | None) -> Self:
         """Takes the reply of the operation `find_state`."""

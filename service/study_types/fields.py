@@ -50,7 +50,7 @@ class Body(BaseModel):
 
     def plain(self, *left_out: str) -> dict[str, Any]:
         """The fields, with tuples for lists, as the solvers' frozen options take them."""
-        return {k: tuple(v) if isinstance(v, list) else v for k, v in self if k not in left_out}
+        return {k: tuple(v) if isinstance(v, list) else v for k, v in vars(self).items() if k not in left_out}
 
 
 class StudyRequest(Body):
@@ -190,7 +190,7 @@ class CatalogueBody(Body):
 
     def catalogue(self) -> Catalogue:
         return Catalogue(
-            controls=tuple(CatalogueEntry(**entry.plain()) for entry in self.controls),
+            controls=tuple(CatalogueEntry(**vars(entry)) for entry in self.controls),
             locked=tuple(self.locked),
             actions=tuple(RemedialAction(**_bundled(body)) for body in self.actions),
             splits=tuple(body.request() for body in self.splits),

@@ -27,6 +27,7 @@ class Slot(ctypes.Structure):
     _fields_ = (
         ("pid", ctypes.c_int),
         ("ticks", ctypes.c_long),
+        ("tasks_begun", ctypes.c_long),
         ("is_warm", ctypes.c_bool),
         ("is_busy", ctypes.c_bool),
         ("study", ctypes.c_char * (_MOST_BYTES + 1)),
@@ -40,6 +41,7 @@ class Slot(ctypes.Structure):
     @contextmanager
     def busy(self) -> Iterator[None]:
         self.is_busy = True
+        self.tasks_begun += 1
         try:
             yield
         finally:

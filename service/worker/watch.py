@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 LOOK_EVERY_S = 0.25
 #: In looks: how long a process may stand still, and work for a study that has ended.
 _FROZEN_AFTER, _ENDED_GRACE = 6, 4
-#: In looks: how long a task may wait in the queue while a process of its pool is idle.
+#: In looks: how long tasks may wait in the queue while a process of their pool is idle, and none begins one.
 _STUCK_AFTER = 16
 
 
@@ -30,7 +30,7 @@ class PoolWatch:
         self._members: dict[ProcessName, tuple[Slot, Progress]] = {}
         self._killed: set[ProcessName] = set()
         self._looks_since_end = Counter[tuple[ProcessName, Running | None]]()
-        self._waiting, self._stuck_looks = b"", 0
+        self._waiting, self._tasks_begun, self._stuck_looks = b"", 0, 0
         #: The warm processes at the last look, each with its task.
         self.alive: dict[ProcessName, Running | None] = {}
         self.was_ever_warm = False
@@ -86,9 +86,12 @@ class PoolWatch:
             self.kill()
 
     def _is_stuck(self, waiting: bytes) -> bool:
+        """An empty queue proves nothing, since other pools stand in for this one."""
+        if (begun := sum(slot.tasks_begun for slot in self._slots)) != self._tasks_begun:
+            self._tasks_begun, self._stuck_looks = begun, 0
         idle = [progress for slot, progress in self._members.values() if slot.is_warm and not slot.is_busy]
         if not (waiting and waiting == self._waiting and idle):
-            self._waiting, self._stuck_looks = waiting, 0
+            self._waiting = waiting
         elif not any(progress.is_waiting() for progress in (self._of_parent, *idle)):
             self._stuck_looks += 1
         return self._stuck_looks >= _STUCK_AFTER

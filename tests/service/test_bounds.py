@@ -5,17 +5,21 @@ import gzip
 import json
 import os
 import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import psutil
 import pytest
 
 from gridmend.service.errors import Unavailable
-from gridmend.service.reading.requests import require_fits
+from gridmend.service.reading import parent as reading_parent
+from gridmend.service.reading.requests import fitted
 from gridmend.service.scheduler import readers
 from gridmend.service.study_types import PUBLIC_STUDY_TYPES
 from gridmend.service.study_types.fields import checked
 from gridmend.solvers.errors import InputError
+from tests.service.processes import eventually
 
 MANY = 300_000
 JSON = {"Content-Type": "application/json"}
@@ -30,6 +34,7 @@ def peak_mb(process):
         return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) >> 10
 
 
+FOREIGN = [{"kind": "tap", "element": "x"}] * 100_000
 FLOODS = {
     "controls": ("POST", "{}/studies", lambda: {"controls": [0] * MANY}, "controls"),
     "valid words": ("POST", "{}/studies", lambda: {"controls": ["tap"] * MANY}, "at most 2000"),
@@ -39,6 +44,8 @@ FLOODS = {
     "catalogue": ("PUT", "{}/catalogue", lambda: {"controls": [{}] * 100_000}, "controls[0].kind"),
     "crac": ("POST", "{}/crac", lambda: {"crac": {"flowCnecs": [{}] * MANY}}, ""),
     "unknown ids": ("POST", "{}/screenings", lambda: {"contingencies": list(map(hex, range(3000)))}, "0x0"),
+    "foreign catalogue": ("POST", "{}/studies", lambda: {"catalogue": {"controls": FOREIGN}}, "no such id"),
+    "foreign defaults": ("PUT", "{}/defaults", lambda: {"contingencies": ["x"] * 100_000}, "no such element"),
     "incident": ("POST", "/v1/incidents", lambda: dict.fromkeys(range(5000), 0), "unknown field"),
     "long name": ("POST", "{}/opf", lambda: {"x" * MANY: 0}, "xxx…"),
     "network": ("POST", "/v1/networks", lambda: packed(b"buses"), "more memory than the limit"),
@@ -62,6 +69,52 @@ def test_a_flood_of_faults_is_refused_briefly_and_the_api_does_not_grow(service,
     assert peak_mb(service.popen) - before < 80
 
 
+def test_a_large_request_is_stored_as_a_small_one_is_and_keeps_its_snapshot_and_its_key(client, network_id):
+    url, older = f"/v1/networks/{network_id}/studies", client.snapshot(network_id)["id"]
+    client.snapshot(network_id)
+    body = json.dumps({"snapshot": older, "outages": ["branch-1"], "what_if": True, "max_actions": 0.0})
+    padded, key = body + " " * MANY, {"Idempotency-Key": network_id}
+    small, large = (client.post(url, content=text, headers=JSON).json() for text in (body, padded))
+    assert (large["snapshot"]["id"], large["what_if"], large["request"]) == (older, True, small["request"])
+    first, again = (client.post(url, content=text, headers=JSON | key) for text in (body, padded))
+    assert first.json()["id"] == again.json()["id"]
+    assert client.post(url, content=padded.replace("true", "false"), headers=JSON | key).status_code == 409
+    assert "Content-Type" in client.post(url, content=padded, headers={"Content-Type": "text/plain"}).text
+
+
+@pytest.mark.parametrize(("is_named", "status"), [(False, 503), (True, 404)])
+def test_a_snapshot_that_goes_while_a_study_is_checked_is_worth_a_retry_unless_it_was_named(
+    service, client, network_id, is_named, status
+):
+    url, snapshot_id = f"/v1/networks/{network_id}", client.snapshot(network_id)["id"]
+    request = {"controls": ["tap"] * 300, "snapshot": snapshot_id if is_named else None}
+    (parent,) = (
+        each for each in service.family()[0].children() if each.cmdline()[-1:] == [reading_parent.__name__]
+    )
+    with ThreadPoolExecutor(1) as thread:
+        parent.suspend()
+        try:
+            answer = thread.submit(client.post, f"{url}/studies", json=request)
+            eventually(lambda: client.get("/v1/audit?limit=1").json()["items"][0]["status"] is None)
+            time.sleep(0.3)  # From its entry in the trail to its wait for a reader.
+            client.delete(f"{url}/snapshots/{snapshot_id}").raise_for_status()
+        finally:
+            parent.resume()
+    assert (answer.result().status_code, "Retry-After" in answer.result().headers) == (status, not is_named)
+    assert client.post(f"{url}/studies", json=request).status_code == (404 if is_named else 202)
+
+
+def test_a_crac_may_be_larger_than_other_requests(client, network_id):
+    url = f"/v1/networks/{network_id}"
+    crac = PUBLIC_STUDY_TYPES["crac"].request_type.model_config["json_schema_extra"]["examples"][0]["crac"]
+    body = json.dumps({"crac": json.dumps(crac) + " " * (17 << 20)})
+    accepted = client.post(f"{url}/crac", content=body, headers=JSON)
+    assert accepted.status_code == 202
+    client.delete(accepted.headers["Location"])
+    refused = client.post(f"{url}/studies", content=body, headers=JSON)
+    assert (refused.status_code, "16 MiB" in refused.text) == (413, True)
+
+
 def test_too_many_values_are_refused_unparsed_and_a_long_valid_list_is_taken(client, network_id):
     url = f"/v1/networks/{network_id}"
     answer = client.post(f"{url}/studies", content=b"[" * 3_000_001, headers=JSON)
@@ -72,13 +125,17 @@ def test_too_many_values_are_refused_unparsed_and_a_long_valid_list_is_taken(cli
 
 
 @pytest.mark.parametrize("study_type", PUBLIC_STUDY_TYPES.values(), ids=PUBLIC_STUDY_TYPES)
-def test_the_trial_takes_each_example_and_finds_the_models_own_first_fault_in_every_list(study_type):
+def test_the_bounded_validator_takes_each_example_and_finds_the_models_own_first_fault_in_every_list(
+    study_type,
+):
     model = study_type.request_type
     for example in model.model_config["json_schema_extra"]["examples"]:
-        require_fits(model, example)
+        assert fitted(model, example).model_dump_json(exclude_unset=True) == checked(
+            model, example
+        ).model_dump_json(exclude_unset=True)
     for name in model.model_fields:
         faults = []
-        for validate in (require_fits, checked):
+        for validate in (fitted, checked):
             with pytest.raises(InputError) as refusal:
                 validate(model, example | {name: [[None]] * 5})
             faults.append(refusal.value.faults)

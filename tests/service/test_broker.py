@@ -8,9 +8,12 @@ import pytest
 from celery.concurrency.prefork import TaskPool
 from celery.worker.consumer import Consumer
 from celery.worker.request import Request
+from kombu.asynchronous.timer import Timer
 
 from gridmend.service.store import broker, keys
 from gridmend.service.store.connection import RedisAddress
+from gridmend.solvers.formats.write import write_network
+from tests.grids import meshed
 from tests.service.processes import Server
 
 QUEUE = keys.LEAD_QUEUE
@@ -66,6 +69,24 @@ def test_celery_reads_our_messages_oldest_first_with_their_arguments_and_time_li
         (broker.STUDY_TASK, ["a-study", ""], [71.0, None]),
         (broker.PREPARE_TASK, ["a-network", None], [120.0, None]),
     ]
+
+
+@pytest.mark.parametrize(("buses", "pool"), [(10, "lead"), (3001, "interactive")])
+def test_only_a_small_upload_is_solved_in_the_pool_of_real_contingencies(server, buses, pool):
+    server.client.upload(write_network(meshed(1, buses), "json"), "meshed.json")
+    with server.redis() as redis:
+        assert [name for name, queues in keys.POOLS.items() if redis.delete(*queues)] == [pool]
+
+
+def test_the_time_limits_of_finished_tasks_are_dropped_and_the_others_still_come_in_order():
+    timer = Timer()
+    schedule = iter(timer)
+    limits = {eta: timer.call_at(eta, print) for eta in (5, 1, 4, 2, 6, 3)}
+    for eta in (1, 4):
+        limits.pop(eta).cancel()
+    broker.drop_cancelled(timer)
+    assert len(timer) == 4
+    assert [next(schedule)[1] for _ in limits] == [limits[eta] for eta in sorted(limits)]
 
 
 def test_what_our_consumer_overrides_and_uses_is_still_there():

@@ -101,13 +101,15 @@ def test_a_lead_that_raises_fails_the_study_with_the_cause(cluster):
 
 
 def test_a_hang_in_c_is_cut_at_the_deadline_which_counts_from_acceptance(cluster):
-    """The second study waits behind the first for the only lead process, past its own deadline."""
+    """The second study finds the only lead process taken, and another pool stands in."""
     cluster.arm("after-plan", "hang")
     hung_id = cluster.start(deadline_s=SHORT_DEADLINE_S)
     hung = psutil.Process(cluster.reached("after-plan")[0])
     cluster.release("after-plan")
-    waiting = cluster.client.ended(cluster.start(deadline_s=1))
-    assert (waiting["status"], waiting["duration_ms"] > 1000) == ("done", True)
+    stand_ins = cluster.client.metric("gridmend_stand_ins_total")
+    waiting = cluster.client.ended(cluster.start(deadline_s=SHORT_DEADLINE_S))
+    assert (waiting["status"], waiting["result"]["outcome"]) == ("done", "cleared")
+    assert cluster.client.metric("gridmend_stand_ins_total") > stand_ins
     study = cluster.client.ended(hung_id)
     assert (study["status"], study["result"]["cut_by_deadline"]) == ("done", True)
     assert study["duration_ms"] >= SHORT_DEADLINE_S * 1000
@@ -115,6 +117,16 @@ def test_a_hang_in_c_is_cut_at_the_deadline_which_counts_from_acceptance(cluster
     assert "deadline" in study["result"]["warnings"][-1]
     eventually(lambda: is_gone(hung))
     assert_whole(cluster.client.ended(cluster.start()))
+
+
+def test_a_real_contingency_that_no_process_answers_ends_at_its_deadline_though_workers_live(cluster):
+    cluster.arm("before-lead", "hold")
+    studies = [cluster.start(deadline_s=SHORT_DEADLINE_S) for _ in range(2)]
+    for study in map(cluster.client.ended, studies):
+        assert (study["status"], study["error"]["cause"]) == ("failed", "deadline")
+        assert study["duration_ms"] < 2 * SHORT_DEADLINE_S * 1000
+    for queue in ("lead", "part", "interactive"):
+        assert cluster.client.metric(f'gridmend_queue_depth{{queue="{queue}"}}') == 0
 
 
 def test_a_part_that_is_late_leaves_a_gap_and_cannot_change_the_ended_study(cluster):

@@ -121,7 +121,20 @@ def test_a_frozen_process_is_replaced_and_the_study_that_it_was_handed_ends_whol
     process = solver if victim == "idle solver" else solver.parent()
     with frozen(process):
         assert_whole(cluster.client.ended(cluster.start(deadline_s=40)))
-        assert is_gone(process)
+        eventually(lambda: is_gone(process), 20)
+
+
+def test_a_real_contingency_whose_process_has_gone_silent_is_taken_up_before_that_counts_as_lost(cluster):
+    client = cluster.client
+    retries, stand_ins = map(client.metric, ("gridmend_task_retries_total", "gridmend_stand_ins_total"))
+    cluster.arm("before-lead", "hold")
+    study_id = cluster.start(deadline_s=40)
+    cluster.reached("before-lead")
+    cluster.let_others_pass("before-lead")
+    with frozen(psutil.Process(cluster.worker.popen.pid)):
+        eventually(lambda: client.metric("gridmend_stand_ins_total") > stand_ins)
+    assert_whole(client.ended(study_id))
+    assert client.metric("gridmend_task_retries_total") == retries
 
 
 def test_a_pool_that_lives_but_takes_no_tasks_is_replaced(cluster):
@@ -130,7 +143,7 @@ def test_a_pool_that_lives_but_takes_no_tasks_is_replaced(cluster):
     parent = psutil.Process(cluster.reached("dispatch")[0])
     cluster.let_others_pass("dispatch")
     assert_whole(cluster.client.ended(study_id))
-    assert is_gone(parent)
+    eventually(lambda: assert_whole(cluster.client.ended(cluster.start(deadline_s=40))) or is_gone(parent))
 
 
 def test_a_solver_that_blocks_in_c_is_replaced_and_its_study_starts_over(cluster):

@@ -30,6 +30,7 @@ _COUNTERS = {
     "studies": ("studies", "Studies that ended.", ("kind", "outcome")),
     "refused": ("refused", "Studies refused because the queue was full.", ("kind",)),
     "retries": ("task_retries", "Tasks queued again after their process died.", ()),
+    "stand_ins": ("stand_ins", "First tasks of real contingencies that another pool took up.", ()),
     "cache": (
         "cache_lookups",
         "Workers' look-ups of patterns and solved states in Redis.",
@@ -42,6 +43,7 @@ _ZEROS: dict[str, list[tuple[str, ...]]] = {
     "studies": [(kind, "failed") for kind in PUBLIC_STUDY_TYPES],
     "refused": [(kind,) for kind in PUBLIC_STUDY_TYPES],
     "retries": [()],
+    "stand_ins": [()],
     "factorised": [()],
 }
 #: By the name in Redis's INFO.

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from starlette.exceptions import HTTPException
 
 from gridmend.service.api import schemas
+from gridmend.service.api.bodies import given
 from gridmend.service.api.dependencies import CallerDep, SchedulerDep
 from gridmend.service.api.problems import documented
 from gridmend.service.api.responses import (
@@ -22,10 +23,11 @@ from gridmend.service.api.responses import (
     uploaded_with_subsystems,
 )
 from gridmend.service.api.visibility import ViewDep
-from gridmend.service.defaults import NetworkDefaults, validate_defaults
+from gridmend.service.defaults import NetworkDefaults
 from gridmend.service.reading import files
+from gridmend.service.reading.admission import admit_defaults
 from gridmend.service.scheduler.networks import network_document
-from gridmend.service.study_types.fields import FILE_STATE, Body, CatalogueBody
+from gridmend.service.study_types.fields import FILE_STATE, CatalogueBody
 
 router = APIRouter(prefix="/v1/networks", tags=["networks"], responses=documented(401, 403, 404, 422, 503))
 
@@ -89,9 +91,9 @@ async def put_catalogue(
     work = partial(files.catalogue_file, data, network, name)
     stored, warnings = await scheduler.readers.run(work, sent_bytes=len(data))
     await scheduler.store.networks.replace(network_id, "catalogue", stored)
-    return json_response(
-        orjson.loads(stored) | {"warnings": warnings} if warnings else orjson.Fragment(stored)
-    )
+    if warnings:
+        stored = b'%b,"warnings":%b}' % (stored[:-1], orjson.dumps(warnings))
+    return json_response(orjson.Fragment(stored))
 
 
 @router.get("/{network_id}/catalogue", response_model=CatalogueBody, responses=NOT_MODIFIED)
@@ -102,15 +104,15 @@ async def get_catalogue(request: Request, scheduler: SchedulerDep, network_id: s
 
 @router.put("/{network_id}/defaults", response_model=NetworkDefaults, responses=documented(400, 413))
 async def put_defaults(
+    request: Request,
     scheduler: SchedulerDep,
     network_id: str,
     defaults: NetworkDefaults,  # type: ignore[valid-type]
 ) -> Response:
     """Replace the values that later requests get for the fields that they leave out. `{}` removes them."""
-    given: Body = defaults
+    sent = given(request, NetworkDefaults, defaults)
     network = await scheduler.networks.load(network_id, FILE_STATE)
-    stored = given.model_dump_json(exclude_unset=True).encode()
-    await scheduler.readers.check(partial(validate_defaults, network, given), stored)
+    stored = await scheduler.readers.check(partial(admit_defaults, sent, network), sent)
     await scheduler.store.networks.replace(network_id, "defaults", stored)
     return json_response(orjson.Fragment(stored))
 

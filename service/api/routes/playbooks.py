@@ -7,18 +7,18 @@ import orjson
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
+from gridmend.service.api.bodies import given
 from gridmend.service.api.dependencies import SchedulerDep
 from gridmend.service.api.problems import documented
 from gridmend.service.api.responses import NOT_MODIFIED, etag_response, json_response
-from gridmend.service.defaults import stored_defaults, with_defaults
 from gridmend.service.encoding import Document
+from gridmend.service.reading.admission import admit_playbook, playbook_in_force
+from gridmend.service.reading.requests import given_of
 from gridmend.service.scheduler.scheduler import Scheduler
 from gridmend.service.store.playbooks import PlaybookRecord
-from gridmend.service.store.states import State
-from gridmend.service.study_types.fields import FILE_STATE, checked
+from gridmend.service.study_types.fields import FILE_STATE
 from gridmend.service.study_types.preparation import PlaybookSettings
 from gridmend.solvers.playbook.result import Prepared
-from gridmend.solvers.screening.listing import validate_screening
 
 router = APIRouter(
     prefix="/v1/networks/{network_id}/playbook",
@@ -44,24 +44,20 @@ class Playbook(BaseModel):
     entries: list[PlaybookEntry]
 
 
-def _in_force(settings: PlaybookSettings, state: State) -> PlaybookSettings:
-    return with_defaults(settings, stored_defaults(state.defaults))[0]
-
-
-async def _settings_in_force(
-    scheduler: Scheduler, playbook: PlaybookRecord, network_id: str
-) -> Document | None:
+async def _settings_in_force(scheduler: Scheduler, playbook: PlaybookRecord, network_id: str) -> bytes | None:
     if playbook.settings is None:
         return None
     state = await scheduler.store.networks.find_state(network_id, FILE_STATE)
-    return _in_force(checked(PlaybookSettings, playbook.settings), state).model_dump(mode="json")
+    settings = given_of(PlaybookSettings, playbook.settings)
+    work = partial(playbook_in_force, settings, state)
+    return await scheduler.readers.check(work, settings, stored_bytes=len(state.defaults or b""))
 
 
 async def _playbook(scheduler: Scheduler, network_id: str) -> Document:
     playbook = await scheduler.store.playbooks.read(network_id)
     return {
         "enabled": playbook.settings is not None,
-        "settings": await _settings_in_force(scheduler, playbook, network_id),
+        "settings": orjson.Fragment(await _settings_in_force(scheduler, playbook, network_id) or "null"),
         "screening_id": playbook.round.screening_id or None,
         "screened_id": playbook.round.screened_id or None,
         "preparation_id": playbook.round.preparation_id or None,
@@ -72,22 +68,17 @@ async def _playbook(scheduler: Scheduler, network_id: str) -> Document:
 
 @router.put("", response_model=Playbook, responses=documented(400, 413))
 async def put_playbook(
-    scheduler: SchedulerDep, network_id: str, settings: PlaybookSettings | None = None
+    request: Request, scheduler: SchedulerDep, network_id: str, settings: PlaybookSettings | None = None
 ) -> Response:
     """Turn it on, starting with the newest state. Other settings than before drop the plans it holds."""
-    given = settings or checked(PlaybookSettings, {})
-    state = await scheduler.store.networks.find_state(network_id, None)
-    network, in_force = await scheduler.networks.in_state(state), _in_force(given, state)
-    validate = partial(validate_screening, network, in_force.screening_options())
-    await scheduler.readers.check(validate, given.model_dump_json(exclude_unset=True).encode())
+    sent = given(request, PlaybookSettings, settings)
+    state, network = await scheduler.networks.find(network_id, None)
+    work = partial(admit_playbook, sent, state, network)
+    stored, in_force = await scheduler.readers.check(work, sent, stored_bytes=len(state.defaults or b""))
     earlier = await _settings_in_force(
         scheduler, await scheduler.store.playbooks.read(network_id), network_id
     )
-    await scheduler.store.playbooks.configure(
-        network_id,
-        given.model_dump(mode="json", exclude_unset=True),
-        keep_plans=earlier == in_force.model_dump(mode="json"),
-    )
+    await scheduler.store.playbooks.configure(network_id, stored, keep_plans=earlier == in_force)
     return json_response(await _playbook(scheduler, network_id))
 
 

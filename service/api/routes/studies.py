@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 
 from gridmend.service.api import schemas
+from gridmend.service.api.bodies import given
 from gridmend.service.api.dependencies import CallerDep, SchedulerDep
 from gridmend.service.api.problems import RETRY_SOON, documented, problem
 from gridmend.service.api.responses import (
@@ -22,7 +23,6 @@ from gridmend.service.errors import NotFound
 from gridmend.service.store.connection import REDIS_UNAVAILABLE
 from gridmend.service.store.records import Status
 from gridmend.service.study_types import PUBLIC_STUDY_TYPES
-from gridmend.service.study_types.fields import checked
 from gridmend.service.study_types.study_type import StudyType
 
 router = APIRouter(prefix="/v1", tags=["studies"], responses=documented(401, 403, 404, 422, 503))
@@ -37,6 +37,7 @@ Until = Annotated[
 
 def _add_route_for(study_type: StudyType[Any]) -> None:
     async def start(
+        request: Request,
         scheduler: SchedulerDep,
         caller: CallerDep,
         network_id: str,
@@ -46,10 +47,10 @@ def _add_route_for(study_type: StudyType[Any]) -> None:
     ) -> Response:
         study_id, until_plan = caller.new_id("study"), until == "plan"
         headers = {"Location": f"/v1/studies/{study_id}"}
-        request = body or checked(study_type.request_type, {})
+        sent = given(request, study_type.request_type, body)
         read = scheduler.store.studies.read
         with scheduler.notifications.subscribe(study_id) as subscription:
-            is_new = await scheduler.studies.submit(study_id, study_type, network_id, request, caller)
+            is_new = await scheduler.studies.submit(study_id, study_type, network_id, sent, caller)
             try:
                 if wait and (is_new or not (await read(study_id)).ends_wait(until_plan=until_plan)):
                     await scheduler.studies.wait(study_id, subscription, wait, until_plan=until_plan)

@@ -8,14 +8,14 @@ local function newest_snapshot(network)
 end
 
 -- Preparing only saves time later, so with no worker the oldest requests may be dropped.
-local function queue_prepare(message)
-  call('LPUSH', K.PREPARE_QUEUE, message)
-  call('LTRIM', K.PREPARE_QUEUE, 0, MOST_WAITING_TO_PREPARE - 1)
+local function queue_prepare(queue, message)
+  call('LPUSH', queue, message)
+  call('LTRIM', queue, 0, MOST_WAITING_TO_PREPARE - 1)
 end
 
-function ops.queue_prepare(message)
+function ops.queue_prepare(queue, message)
   ignore_memory_limit()
-  queue_prepare(message)
+  queue_prepare(queue, message)
 end
 
 function ops.add_network(id, fingerprint, info, digest, arrays)
@@ -104,7 +104,7 @@ function ops.add_snapshot(network, id, fingerprint, timestamp_us, info, digest, 
     'arrays', arrays, 'entry', entry, 'uses', 0)
   call('ZADD', index, timestamp_us, entry)
   local is_newest = newest_snapshot(network) == id
-  if is_newest then queue_prepare(message) end
+  if is_newest then queue_prepare(K.PREPARE_QUEUE, message) end
   notify({type = 'snapshot', id = id, network = network, status = is_newest and 'newest' or 'late'})
   return 'accepted'
 end

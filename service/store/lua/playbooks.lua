@@ -15,10 +15,6 @@ local function has_playbook(id)
   return call('HEXISTS', K.NETWORK .. id, 'playbook') == 1
 end
 
-function ops.has_playbook(id)
-  return has_playbook(id)
-end
-
 function ops.playbook_networks()
   local found = {}
   for _, id in ipairs(call('ZRANGE', K.NETWORKS, 0, -1)) do

@@ -1,6 +1,5 @@
 -- Sees that every study ends, whatever happens to its processes, its messages or Redis itself.
--- K.PULSE holds when Redis last served (`last`), when it last came back after a gap (`recovered`),
--- and when a process for real contingencies was last heard of (`lead_heard`).
+-- K.PULSE holds when Redis last served (`last`), and when it last came back after a gap (`recovered`).
 
 local ALIVE_MS = 3000
 local MOST_TRIES = 3
@@ -10,17 +9,13 @@ local DELETIONS_PER_SWEEP = 200
 local GAP_MS = 1500
 -- A study with no result at all has at least this long: a late answer beats none.
 local LEAST_MS_WITHOUT_RESULT = 1000
--- A real contingency with no result has up to this long past its deadline, while a process may take it.
-local MOST_MS_IN_QUEUE = 60000
--- A study that a fault has kept from its first plan has this long afterwards, so many times.
+-- A study without a plan, whose time has gone while Redis was away, has this long afterwards, so many times.
 local REPRIEVE_MS, MOST_REPRIEVES = 3000, 5
 -- From the end of that time until the study is ended from outside.
 local CUT_AFTER_REPRIEVE_MS = 200
-
-local function task_of(id, name)
-  local text = call('HGET', K.TASKS .. id, name)
-  return text and cjson.decode(text)
-end
+-- A real contingency that nobody works on is offered to other pools after this share of its deadline, or
+-- this long. A process counts as working on it until it has missed two heartbeats.
+local OFFER_AT_SHARE, OFFER_AFTER_MS, SILENT_MS = 0.2, 1000, 750
 
 local function pulse_field(name)
   return tonumber(call('HGET', K.PULSE, name)) or 0
@@ -36,9 +31,10 @@ local function reprieve(id)
   local key = K.STUDY .. id
   local deadline, first_plan = unpack(call('HMGET', key, 'deadline', 'first_plan'))
   if not deadline or first_plan or call('HEXISTS', K.TASKS .. id, LEAD) == 0 then return end
-  local due = now + math.min(tonumber(deadline), REPRIEVE_MS)
-  if due <= due_time(id) or call('HINCRBY', key, 'reprieves', 1) > MOST_REPRIEVES then return end
-  call('HSET', key, 'due', due, 'attempted', now)
+  if due_time(id) - now >= math.min(tonumber(deadline), LEAST_MS_WITHOUT_RESULT) then return end
+  if call('HINCRBY', key, 'reprieves', 1) > MOST_REPRIEVES then return end
+  local due = now + math.max(math.min(tonumber(deadline), REPRIEVE_MS), LEAST_MS_WITHOUT_RESULT)
+  call('HSET', key, 'due', due)
   call('ZADD', K.ACTIVE, due + CUT_AFTER_REPRIEVE_MS, id)
 end
 
@@ -58,16 +54,7 @@ end
 local function time_to_cut(id)
   local key, cut = K.STUDY .. id, tonumber(call('ZSCORE', K.ACTIVE, id))
   if call('HEXISTS', key, 'result') == 1 then return cut - now end
-  local created, attempted, part_queue = unpack(call('HMGET', key, 'created', 'attempted', 'part_queue'))
-  local least = tonumber(attempted or created) + LEAST_MS_WITHOUT_RESULT
-  local lead = part_queue == K.PART_QUEUE and task_of(id, LEAD)
-  if lead and lead.owner then
-    -- Its process may be lost without that having shown yet.
-    least = math.max(least, cut + ALIVE_MS + LEAST_MS_WITHOUT_RESULT)
-  elseif lead then
-    least = math.max(least, math.min(pulse_field('lead_heard') + ALIVE_MS, cut + MOST_MS_IN_QUEUE))
-  end
-  return math.max(cut, least) - now
+  return math.max(cut, call('HGET', key, 'created') + LEAST_MS_WITHOUT_RESULT) - now
 end
 
 -- All that an active study has, and whether its time is up.
@@ -91,7 +78,7 @@ end
 -- A failed part leaves a gap; a failed lead fails the study. If no task is left to end the study,
 -- the notification has an API process do it.
 local function fail_task(id, name, cause, reason)
-  if call('HDEL', K.TASKS .. id, name) == 0 then return 0 end
+  if not remove_task(id, name) then return 0 end
   if name == LEAD then
     call('HSET', K.STUDY .. id, 'lost', cjson.encode({cause = cause, detail = reason}))
   else
@@ -105,12 +92,15 @@ function ops.fail_task(id, name, cause, reason)
   return fail_task(id, name, cause, reason)
 end
 
+local queued = {}
+
 -- To the front of its queue.
 local function send_again(id, name, task)
+  unqueue(task)
   task.owner, task.missing = nil, nil
   save_task(id, name, task)
   call('RPUSH', task.queue, task.message)
-  if name == LEAD then reprieve(id) end
+  queued[task.queue] = nil
 end
 
 local function retry(id, name, task)
@@ -121,17 +111,15 @@ local function retry(id, name, task)
   send_again(id, name, task)
 end
 
-local queued = {}
-
 -- Reads each queue once, so that a sweep stays linear in the number of tasks.
-local function is_queued(task)
-  if not queued[task.queue] then
-    queued[task.queue] = {}
-    for _, message in ipairs(call('LRANGE', task.queue, 0, -1)) do
-      queued[task.queue][message] = true
+local function is_queued(task, queue)
+  if not queued[queue] then
+    queued[queue] = {}
+    for _, message in ipairs(call('LRANGE', queue, 0, -1)) do
+      queued[queue][message] = true
     end
   end
-  return queued[task.queue][task.message]
+  return queued[queue][task.message]
 end
 
 -- Whether its owner is dead, or has not been seen at it: a failover can lose the word that it finished.
@@ -146,7 +134,7 @@ local function requeue_lost_tasks(id)
   each_task(id, function(name, task)
     if task.owner then
       if is_abandoned(task) then retry(id, name, task) end
-    elseif not is_queued(task) then
+    elseif not is_queued(task, task.queue) then
       if not task.missing then
         task.missing = now
         save_task(id, name, task)
@@ -157,14 +145,32 @@ local function requeue_lost_tasks(id)
   end)
 end
 
+-- The deadline does not move for a lost process or a busy pool, so a real contingency cannot wait until the
+-- cause is known: its lead goes to the front of several queues. Not one that may be what kills processes.
+local function offer_if_unattended(id)
+  local task = task_of(id, LEAD)
+  if not task or task.queue ~= K.LEAD_QUEUE or task.tries > 1 then return end
+  local created, deadline, first_plan = unpack(call('HMGET', K.STUDY .. id, 'created', 'deadline', 'first_plan'))
+  if first_plan or now - created < math.min(OFFER_AT_SHARE * deadline, OFFER_AFTER_MS) then return end
+  local heard = math.max(task.owner and task.seen or 0, task.helped or 0, pulse_field('recovered'))
+  if now - heard < SILENT_MS then return end
+  task.offered = true
+  save_task(id, LEAD, task)
+  for _, queue in ipairs(OFFER_QUEUES) do
+    if not is_queued(task, queue) then call('RPUSH', queue, task.message) end
+  end
+end
+
 -- Queue lost tasks again, and delete the ended studies past retention. Gives the ids of the studies
 -- that have no task left or less than `horizon_ms` of time, each followed by that time.
 function ops.sweep(horizon_ms, keep_count, keep_ms)
   pulse()
   local due = {}
-  for _, id in ipairs(call('ZRANGE', K.ACTIVE, 0, -1)) do
+  -- The one that is due first comes last, and so ends at the very front of a queue.
+  for _, id in ipairs(call('ZREVRANGE', K.ACTIVE, 0, -1)) do
     if exists(K.STUDY .. id) then
       requeue_lost_tasks(id)
+      offer_if_unattended(id)
       local left_ms = exists(K.TASKS .. id) and time_to_cut(id) or 0
       if left_ms <= tonumber(horizon_ms) then due[#due + 1] = {id, left_ms} end
     else

@@ -4,6 +4,8 @@
 local LEAD = ''
 -- This many waiting parts count as one waiting study against the queue's limit.
 local PARTS_PER_STUDY = 32
+-- Where the lead of a real contingency is offered if nobody works on it.
+local OFFER_QUEUES = {K.LEAD_QUEUE, K.PART_QUEUE, K.INTERACTIVE_QUEUE}
 
 local function is_active(id)
   return call('ZSCORE', K.ACTIVE, id) ~= false
@@ -28,6 +30,11 @@ local function each_task(id, visit)
   end
 end
 
+local function task_of(id, name)
+  local text = call('HGET', K.TASKS .. id, name)
+  return text and cjson.decode(text)
+end
+
 local function save_task(id, name, task)
   call('HSET', K.TASKS .. id, name, cjson.encode(task))
 end
@@ -37,11 +44,24 @@ local function queue_task(id, name, queue, message)
   call('LPUSH', queue, message)
 end
 
+-- Take its message out of every queue in which it may wait. The caller saves or deletes the task.
+local function unqueue(task)
+  for _, queue in ipairs(task.offered and OFFER_QUEUES or task.owner and {} or {task.queue}) do
+    call('LREM', queue, -1, task.message)
+  end
+  task.offered = nil
+end
+
+-- False if it was gone already.
+local function remove_task(id, name)
+  local task = task_of(id, name)
+  if task then unqueue(task) end
+  return call('HDEL', K.TASKS .. id, name) == 1
+end
+
 -- A process that still runs one of them is stopped by its worker, which hears of it in a heartbeat.
 local function drop_tasks(id)
-  each_task(id, function(_, task)
-    if not task.owner then call('LREM', task.queue, -1, task.message) end
-  end)
+  each_task(id, function(_, task) unqueue(task) end)
   call('DEL', K.TASKS .. id, K.PARTS .. id)
   call('ZREM', K.ACTIVE, id)
 end

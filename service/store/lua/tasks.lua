@@ -6,7 +6,12 @@ local DISPLACING_SHARE = 0.5
 
 local function renew(owner)
   call('ZADD', K.PROCESSES, now + ALIVE_MS, owner)
-  if string.sub(owner, 1, 5) == 'lead:' then call('HSET', K.PULSE, 'lead_heard', now) end
+end
+
+-- A process of another pool that runs the lead of a real contingency. It may be starved at its lower
+-- priority, so it never owns the task: the lead pool may still take that, and the first to finish counts.
+local function is_stand_in(task, owner)
+  return task.queue == K.LEAD_QUEUE and string.sub(owner, 1, 5) ~= 'lead:'
 end
 
 local function live_processes()
@@ -20,14 +25,20 @@ end
 function ops.claim_task(id, name, owner)
   pulse()
   local task, key = task_of(id, name), K.STUDY .. id
-  if not task or (task.owner and task.owner ~= owner) then return false end
-  if not task.owner then
+  if not task then return false end
+  if is_stand_in(task, owner) then
+    if not task.offered then return false end
+    unqueue(task)
+    if not task.owner then call('LPUSH', task.queue, task.message) end
+    task.helped = now
+    count('stand_ins')
+  elseif task.owner ~= owner then
+    if task.owner and not task.offered then return false end
+    if task.owner then count('retries') end
+    if task.offered then unqueue(task) end
     task.owner, task.tries, task.seen = owner, task.tries + 1, now
-    save_task(id, name, task)
-    -- Its time has passed in the queue, and a late plan beats none.
-    if task.queue == K.LEAD_QUEUE and due_time(id) < now then reprieve(id) end
   end
-  if name == LEAD then call('HSET', key, 'attempted', now) end
+  save_task(id, name, task)
   renew(owner)
   if call('HSETNX', key, 'started', now) == 1 then
     call('HSET', key, 'status', 'running')
@@ -79,7 +90,7 @@ end
 
 -- `parts` is a JSON list, with the `name` and the `message` of each.
 function ops.finish_lead(id, result, summary, has_plan, lead, queue, parts)
-  if call('HDEL', K.TASKS .. id, LEAD) == 0 then return 0 end
+  if not remove_task(id, LEAD) then return 0 end
   parts = cjson.decode(parts)
   store_result(id, result, summary, has_plan, #parts == 0)
   if #parts == 0 then
@@ -128,14 +139,13 @@ local function is_wanted(id, name, owner)
   local task = task_of(id, name)
   if not task then return 'yes' end
   if task.displaced == owner and task.owner ~= owner then return 'displaced' end
-  if not task.owner then
-    task.owner = owner
-    call('LREM', task.queue, -1, task.message)
+  if is_stand_in(task, owner) then
+    task.helped = now
+  elseif not task.owner or task.owner == owner then
+    unqueue(task)
+    task.owner, task.seen = owner, now
   end
-  if task.owner == owner then
-    task.seen = now
-    save_task(id, name, task)
-  end
+  save_task(id, name, task)
   return 'yes'
 end
 
