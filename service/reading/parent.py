@@ -15,10 +15,14 @@ import scipy.linalg.blas
 from gridmend.service.processes import die_with_parent
 from gridmend.service.reading import admission, files  # noqa: F401
 from gridmend.service.reading.protocol import DONE, NO_MEMORY, NO_TIME, NUMBER_BYTES, Caps, memory_mb
+from gridmend.service.study_types import STUDY_TYPES
 from gridmend.solvers.errors import GridmendError
+from gridmend.solvers.formats.read import import_readers
 
 
 def main() -> None:
+    import_readers()
+    list(STUDY_TYPES.values())  # Imports every kind.
     _reserve_blas_memory()
     gc.freeze()
     gc.disable()  # A reader's garbage goes with its process.

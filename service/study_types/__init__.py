@@ -1,37 +1,60 @@
 """The kinds of study. A new kind is a module and a line here; it gets its route and its tasks."""
 
+from collections.abc import Iterator, Mapping
+from functools import cache
+from importlib import import_module
 from typing import Any
 
-from gridmend.service.study_types.check import Check
-from gridmend.service.study_types.control_ranges import ControlRanges
-from gridmend.service.study_types.corrective import Corrective
-from gridmend.service.study_types.crac import CracStudy
-from gridmend.service.study_types.diagram import Diagram
-from gridmend.service.study_types.end_state import EndState
-from gridmend.service.study_types.judgement import Judgement
-from gridmend.service.study_types.opf import Opf
-from gridmend.service.study_types.plan_file import PlanFile
-from gridmend.service.study_types.power_flow import PowerFlow
-from gridmend.service.study_types.preparation import Preparation
-from gridmend.service.study_types.preventive import Preventive
-from gridmend.service.study_types.screening import Screening
 from gridmend.service.study_types.study_type import StudyType
 
-_ALL: list[StudyType[Any]] = [
-    Corrective(),
-    Check(),
-    PowerFlow(),
-    Opf(),
-    Screening(),
-    Preparation(),
-    Preventive(),
-    CracStudy(),
-    Diagram(),
-    ControlRanges(),
-    EndState(),
-    PlanFile(),
-    Judgement(),
-]
+#: Each kind's name, which is also that of its module, and its class.
+_CLASSES = {
+    "corrective": "Corrective",
+    "check": "Check",
+    "power_flow": "PowerFlow",
+    "opf": "Opf",
+    "screening": "Screening",
+    "preparation": "Preparation",
+    "preventive": "Preventive",
+    "crac": "CracStudy",
+    "diagram": "Diagram",
+    "control_ranges": "ControlRanges",
+    "end_state": "EndState",
+    "plan_file": "PlanFile",
+    "judgement": "Judgement",
+}
 
-STUDY_TYPES = {kind.name: kind for kind in _ALL}
-PUBLIC_STUDY_TYPES = {kind.name: kind for kind in _ALL if not kind.internal}
+
+@cache
+def _kind(name: str) -> StudyType[Any]:
+    class_name = _CLASSES[name]
+    return getattr(import_module(f"{__name__}.{name}"), class_name)()
+
+
+class _Kinds(Mapping[str, StudyType[Any]]):
+    """A kind is imported when it is first asked for, since a command needs only one."""
+
+    def __getitem__(self, name: str) -> StudyType[Any]:
+        return _kind(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_CLASSES)
+
+    def __len__(self) -> int:
+        return len(_CLASSES)
+
+
+class _PublicKinds(_Kinds):
+    def __getitem__(self, name: str) -> StudyType[Any]:
+        if _kind(name).internal:
+            raise KeyError(name)
+        return _kind(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in _CLASSES if not _kind(name).internal)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+STUDY_TYPES, PUBLIC_STUDY_TYPES = _Kinds(), _PublicKinds()

@@ -153,7 +153,7 @@ def test_a_kubernetes_manifest_fits_the_strict_schema_and_uses_only_real_setting
     if manifest["kind"] == "Deployment":
         (container,) = manifest["spec"]["template"]["spec"]["containers"]
         name, *flags = container["args"]
-        options = typer.main.get_command(cli.app).commands[name].params
+        options = typer.main.get_command(cli.build_app()).commands[name].params
         assert {flag.partition("=")[0] for flag in flags} <= {option.opts[0] for option in options}
         variables = {entry["name"] for entry in container["env"]} - {"REDIS_PASSWORD", "GRIDMEND_API_KEYS"}
         assert variables <= {option.envvar for option in options}

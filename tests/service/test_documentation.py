@@ -59,7 +59,7 @@ def test_the_api_page_lists_every_route(client):
 
 def test_the_pages_name_every_command_setting_metric_and_key(client):
     pages = {name: (DOCS / f"{name}.md").read_text() for name in ("cli", "monitoring", "storage")}
-    for name, command in typer.main.get_command(cli.app).commands.items():
+    for name, command in typer.main.get_command(cli.build_app()).commands.items():
         assert f"gridmend {name}" in pages["cli"]
         assert all(f"`{option.opts[0]}" in pages["cli"] for option in command.params if option.envvar)
     for metric in re.findall(r"# TYPE (gridmend_\w+)", client.get("/metrics").text):

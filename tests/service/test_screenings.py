@@ -8,7 +8,8 @@ import subprocess
 
 import pytest
 
-from gridmend.service import cli
+from gridmend.service.cli import playbook, prevent, replay
+from gridmend.service.cli.screen import screen as screen_command
 from gridmend.service.study_types import STUDY_TYPES
 from gridmend.solvers.formats.read import read_network
 from gridmend.solvers.powerflow.base_case import prepare
@@ -19,7 +20,7 @@ from tests.service.processes import GRIDMEND, IEEE118, OUTAGE, environment
 
 
 def differences(expected, found):
-    return list(cli.replay.differences(expected | {"snapshot": None}, found, "result"))
+    return list(replay.differences(expected | {"snapshot": None}, found, "result"))
 
 
 def test_an_empty_request_screens_every_single_outage(client, network_id, ieee118):
@@ -74,9 +75,9 @@ def test_a_preventive_plan_passes_a_check_with_each_outage_and_can_be_exported(c
 @pytest.mark.parametrize(
     ("command", "kind"),
     [
-        (cli.screen.screen, "screening"),
-        (cli.playbook.playbook, "preparation"),
-        (cli.prevent.prevent, "preventive"),
+        (screen_command, "screening"),
+        (playbook.playbook, "preparation"),
+        (prevent.prevent, "preventive"),
     ],
 )
 def test_every_field_has_a_flag(command, kind):
