@@ -105,11 +105,12 @@ class Networks:
     async def add(self, data: bytes, name: str, caller: Caller) -> Document:
         info, packed = await self._readers.run(partial(network_file, data, name), sent_bytes=len(data))
         network_id = caller.new_id("network")
+        buses = info["buses"]
         info = {"id": network_id, "created_at": datetime.now(UTC)} | info
         digest = await self.on_file_thread(fingerprint, name, data)
         await self._store.networks.add(network_id, fingerprint=digest, info=info, packed=packed)
         await self.load(network_id, FILE_STATE)
-        await self._wait_until_solved(network_id, info["buses"])
+        await self._wait_until_solved(network_id, buses)
         return network_document(await self._store.networks.read(network_id))
 
     async def _wait_until_solved(self, network_id: str, buses: int) -> None:

@@ -227,7 +227,7 @@ def test_metrics_count_outcomes_and_time_the_first_plan(client, finished_study):
     assert buckets[-1] >= client.metric('gridmend_studies_total{kind="corrective",outcome="cleared"}') >= 1
     assert client.metric('gridmend_cache_lookups_total{entry="state",result="hit"}') >= 1
     assert client.metric('gridmend_worker_processes{lane="lead"}') == 2
-    assert len(families["gridmend_queue_depth"].samples) == 7
+    assert len(families["gridmend_queue_depth"].samples) == 8
 
 
 def test_the_log_is_json_and_ties_the_api_and_the_worker_to_a_study(service, finished_study):
