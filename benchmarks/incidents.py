@@ -1,9 +1,10 @@
 """Incidents played through the running service on simulated grids, and what judging a snapshot costs.
 
-python -m benchmarks.incidents [--incidents EACH] [NETWORK ...]
+python -m benchmarks.incidents [--incidents EACH] [--seed 0] [NETWORK ...]
 python -m benchmarks.incidents --cost FILE [FILE ...] [--outages 5]
 
 Every other incident is disturbed: a step turns out to be impossible, and then a second line trips.
+Another seed draws other outages and noise, and has a table of its own.
 `--cost` takes network files with standing violations, such as states of the French grid.
 """
 
@@ -42,9 +43,9 @@ from tests.service.processes import Client, Server
 #: With each network's number of incidents. PYPOWER takes long on the large ones.
 NETWORKS = {"case60_c": 15, "case118_ieee": 20, "case300_ieee": 10, "case1354_pegase": 5}
 LOAD_ERROR = 0.01
-#: An incident has ended once it is resolved for this many snapshots without an order. It has so many to.
-_QUIET_SNAPSHOTS, _MOST_SNAPSHOTS = 5, 40
-_FURTHER_DRAWS = 20
+#: A run ends after this many snapshots without an order, whatever they show, and after so many in all.
+_QUIET_SNAPSHOTS, _MOST_SNAPSHOTS = 8, 60
+_FURTHER_DRAWS, _INTACT_DRAWS = 20, 100
 _START = "2026-03-02T14:00:00Z"
 
 
@@ -52,7 +53,10 @@ _START = "2026-03-02T14:00:00Z"
 class Played:
     is_disturbed: bool
     is_curable: bool
+    #: The orders have ceased, and PYPOWER finds no violation with the loads free of noise.
     ends_within_limits: bool
+    #: Nor in the last snapshot, with its noise.
+    last_within_limits: bool
     #: The share of further noisy states of the grid, as it was left, that are within limits.
     staying: float
     #: No repair brought in a control that the chosen plan does not have.
@@ -77,7 +81,7 @@ def play(client: Client, network: Network, outage: str, *, seed: int, is_disturb
     if study and study["result"]["plans"]:
         played = _follow(room, study, [outage], is_disturbed)
     elif study:
-        played = Played(is_disturbed, _is_curable(room, [outage], []), False, 0.0, True, 0, 1, 0)
+        played = Played(is_disturbed, _is_curable(room, [outage], []), False, False, 0.0, True, 0, 1, 0)
     client.delete(f"/v1/networks/{room.network_id}")
     return played
 
@@ -96,28 +100,27 @@ def _follow(room: ControlRoom, study: dict, outages: list[str], is_disturbed: bo
         if fails_at is not None and snapshots == fails_at + 1:
             outages += _second_trip(grid)
         room.order(step) if step else room.send()
-        is_quiet = not step and room.incident["status"] == "resolved"
+        is_quiet = not step and not room.incident["repair"]
         quiet, snapshots = quiet + 1 if is_quiet else 0, snapshots + 1
         disagreements += bool(grid.state) and (room.incident["status"] == "resolved") != grid.within_limits
     ordered = {(step["kind"], step["element"]) for repair in room.repairs for step in repair["steps"]}
     without_noise = grid.state and grid.solve()
-    is_within = (
-        quiet == _QUIET_SNAPSHOTS
-        and grid.within_limits
-        and bool(without_noise)
-        and without_noise.within_limits
-    )
-    further = [grid.snapshot() and grid.within_limits for _ in range(_FURTHER_DRAWS)]
+    is_within = quiet == _QUIET_SNAPSHOTS and bool(without_noise) and without_noise.within_limits
     return Played(
         is_disturbed=is_disturbed,
         is_curable=is_within or _is_curable(room, outages, failed),
         ends_within_limits=is_within,
-        staying=sum(map(bool, further)) / _FURTHER_DRAWS,
+        last_within_limits=is_within and grid.within_limits,
+        staying=_share_within_limits(grid, _FURTHER_DRAWS),
         keeps_controls=ordered <= chosen,
         repairs=len(room.repairs),
         snapshots=snapshots,
         disagreements=disagreements,
     )
+
+
+def _share_within_limits(grid: SimulatedGrid, draws: int) -> float:
+    return sum(bool(grid.snapshot()) and grid.within_limits for _ in range(draws)) / draws
 
 
 def _second_trip(grid: SimulatedGrid) -> list[str]:
@@ -137,9 +140,11 @@ def _is_curable(room: ControlRoom, outages: Sequence[str], failed: Sequence[str]
     return room.client.study(room.network_id, **request)["result"]["outcome"] in ("cleared", "secure")
 
 
-def _played_on(client: Client, name: str, count: int) -> list[Played]:
+def _played_on(client: Client, name: str, count: int, first_seed: int) -> list[Played]:
     network, found = secure_network(name), list[Played]()
-    for seed, (outage,) in enumerate(draw_outages(prepare(network), 2 * count)):
+    for seed, (outage,) in enumerate(
+        draw_outages(prepare(network), 2 * count, first_seed), 1000 * first_seed
+    ):
         if len(found) < count and (
             played := play(client, network, outage, seed=seed, is_disturbed=len(found) % 2 == 1)
         ):
@@ -152,33 +157,41 @@ def _share(flags: Sequence[bool]) -> str:
     return f"{sum(flags)} of {len(flags)}" + (f" ({sum(flags) / len(flags):.0%})" if flags else "")
 
 
-def _loop_row(name: str, played: Sequence[Played]) -> list[object]:
+def _loop_row(name: str, played: Sequence[Played], intact: float) -> list[object]:
     calm = [each for each in played if not each.is_disturbed]
+    curable = [each for each in played if each.is_curable]
     return [
         name,
         len(played),
-        _share([each.ends_within_limits for each in played if each.is_curable]),
-        f"{np.mean([each.staying for each in played if each.is_curable]):.1%}",
+        _share([each.ends_within_limits for each in curable]),
+        _share([each.last_within_limits for each in curable]),
+        f"{np.mean([each.staying for each in curable]):.0%} ({intact:.0%})",
         _share([each.keeps_controls for each in calm]),
         f"{np.mean([each.repairs for each in calm]):.1f}",
         f"{sum(each.disagreements for each in played)} of {sum(each.snapshots for each in played)}",
     ]
 
 
-def closed_loop(names: Sequence[str], count: int | None) -> None:
+def closed_loop(names: Sequence[str], count: int | None, seed: int) -> None:
     with tempfile.TemporaryDirectory() as folder, Server(folder, workers=2) as server:
         client = server.ready().client
-        played = {name: _played_on(client, name, count or NETWORKS.get(name, 10)) for name in names}
+        played = {name: _played_on(client, name, count or NETWORKS.get(name, 10), seed) for name in names}
     header = [
         "Network",
         "Incidents",
         "Curable ones that end within limits",
-        "Further noisy states within limits",
+        "In the last snapshot too",
+        "Further noisy states within limits (before the trip)",
+        "Undisturbed: no other control",
+        "Undisturbed: repairs each",
+        "Snapshots judged otherwise than by PYPOWER",
     ]
-    header += ["Undisturbed: no other control"]
-    header += ["Undisturbed: repairs each", "Snapshots judged otherwise than by PYPOWER"]
-    rows = [*(_loop_row(*pair) for pair in played.items()), _loop_row("All", list(chain(*played.values())))]
-    write_table("incidents.md", "closed-loop", header, rows)
+    grids = {name: SimulatedGrid(secure_network(name), LOAD_ERROR, seed) for name in names}
+    intact = {name: _share_within_limits(grid, _INTACT_DRAWS) for name, grid in grids.items()}
+    rows = [_loop_row(name, played[name], intact[name]) for name in names]
+    overall = np.average(list(intact.values()), weights=[len(played[name]) for name in names])
+    rows.append(_loop_row("All", list(chain(*played.values())), float(overall)))
+    write_table("incidents.md", "other-seed" if seed else "closed-loop", header, rows)
 
 
 def _noisy(network: Network, near: BaseCase, random: np.random.Generator) -> BaseCase:
@@ -253,10 +266,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("networks", nargs="*", default=list(NETWORKS))
     parser.add_argument("--incidents", type=int)
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cost", nargs="+", type=Path, metavar="FILE")
     parser.add_argument("--outages", type=int, default=5)
     arguments = parser.parse_args()
     if arguments.cost:
         cost(arguments.cost, arguments.outages)
     else:
-        closed_loop(arguments.networks, arguments.incidents)
+        closed_loop(arguments.networks, arguments.incidents, arguments.seed)

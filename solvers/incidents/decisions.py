@@ -22,17 +22,20 @@ def opened(
     time: str,
     since: str,
     automatons: Sequence[str] = (),
+    standing: Sequence[str] = (),
 ) -> Incident:
-    """`network` is the studied state, taken at `time`, with the catalogue's devices. `since` is the trip."""
+    """`network` is the studied state, taken at `time`, with the catalogue's devices. `since` is the trip.
+
+    `standing` are the elements whose limits the study found broken before the outages.
+    """
     steps = _numbered(network, plan, after=0)
+    memory = Memory(out_of_service(network), other_load_mw(network, steps), len(steps), time)
     return Incident(
         status="open",
         outages=losses_of(network, outages, since),
         steps=steps,
         still_clears=plan is not None and plan.clears,
-        memory=Memory(
-            out_of_service(network), other_load_mw(network, steps), len(steps), time, tuple(automatons)
-        ),
+        memory=replace(memory, automatons=tuple(automatons), ever_standing=tuple(standing)),
         next_step=1 if steps else None,
     )
 

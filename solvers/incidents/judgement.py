@@ -10,6 +10,7 @@ from gridmend.solvers.controls.registry import with_catalogue_devices
 from gridmend.solvers.corrective.problem.setup import assess_request
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.incidents.clocks import running_clocks
+from gridmend.solvers.incidents.mean_loads import with_snapshot
 from gridmend.solvers.incidents.moves import other_load_mw
 from gridmend.solvers.incidents.progress import Measurements, measured_steps
 from gridmend.solvers.incidents.records import Incident, Repair, Step, earliest
@@ -41,6 +42,8 @@ def judge(base: BaseCase, options: StudyOptions, incident: Incident, time: str) 
     network = with_catalogue_devices(base.network, options.catalogue)
     is_new = incident.memory.is_fresh or time != incident.memory.time
     now = _as_measured(network, incident, time, options.load_error)
+    if is_new:
+        now = replace(now, memory=with_snapshot(now.memory, network, options.load_error))
     situation = situation_of(base, options, now)
     assessment = situation.assessment
     rest = situation.verdict(now.remaining)
@@ -77,6 +80,7 @@ def judge(base: BaseCase, options: StudyOptions, incident: Incident, time: str) 
             misses=misses,
             recent_misses=recent,
             searched=now.memory.searched if misses else "",
+            ever_standing=situation.standing.ever if situation.standing else now.memory.ever_standing,
         ),
     )
     is_needless = now.status == "resolved" and (not rest.clears or now.is_all_back)
@@ -165,11 +169,10 @@ def _why_not(incident: Incident, rest: Verdict) -> str:
     subject = "After the remaining steps" if incident.remaining else "No step is left, and"
     if rest.state is None:
         return f"{subject} the grid is split or has no power flow."
+    if rest.hazard and not rest.violations:
+        return f"Step {rest.hazard[0]}: {rest.hazard[1]}."
     if not rest.violations:
-        return (
-            rest.hazard
-            or "A remaining step asks for more than its control, or the balancing units, can give now."
-        )
+        return "A remaining step asks for more than its control, or the balancing units, can give now."
     count = len(rest.violations)
     return f"{subject} {counted(count, 'limit is', 'limits are')} broken: {reading(rest.violations[0])}."
 

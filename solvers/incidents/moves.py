@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
+from gridmend.solvers.controls.actions import ActionRequest
 from gridmend.solvers.controls.busbar_split import BusbarSplit
 from gridmend.solvers.controls.dc_setpoint import DcSetpoint
 from gridmend.solvers.controls.load_shedding import LoadShedding
@@ -89,6 +91,12 @@ def with_held(network: Network, steps: Iterable[Step]) -> Network:
     return network
 
 
+def held_units(steps: Iterable[Step]) -> list[str]:
+    """Those that a step in force has ordered."""
+    moves = (move for step in steps if step.in_force for move in step.moves)
+    return list(dict.fromkeys(move.element for move in moves if move.kind == Redispatch.name))
+
+
 def is_shedding(move: Move) -> bool:
     return move.kind == LoadShedding.name
 
@@ -130,6 +138,21 @@ def step_of(network: Network, action: Action, number: int) -> Step:
         moves.append(move)
     shed_mw = round(action.from_ - action.to, DECIMALS) if action.kind == LoadShedding.name else None
     return Step(**action_fields(action), number=number, moves=tuple(moves), shed_mw=shed_mw)
+
+
+def blank_step(action: ActionRequest, number: int) -> Step:
+    """A step that a verdict is to fill in."""
+    known = {name: value for name, value in vars(action).items() if name in Action.__dataclass_fields__}
+    unsolved: dict[str, Any] = {
+        "name": "",
+        "from_": 0.0,
+        "unit": "",
+        "cost": 0.0,
+        "time_s": 0.0,
+        "state": None,
+        "relief": None,
+    }
+    return Step(**known, **unsolved, number=number, moves=())
 
 
 def _values_set(network: Network, action: Action) -> list[tuple[str, str, float]]:

@@ -10,7 +10,7 @@ from typing import Literal
 from typing_extensions import TypedDict
 
 from gridmend.solvers.controls.actions import Operation
-from gridmend.solvers.corrective.plans import Action
+from gridmend.solvers.corrective.plans import Action, SwitchingSafety
 from gridmend.solvers.json_codec import JsonRecord, optional
 from gridmend.solvers.powerflow.findings import GridState, Violation
 
@@ -164,6 +164,19 @@ class Undoing(JsonRecord):
 
 
 @dataclass(frozen=True)
+class Return(JsonRecord):
+    """What putting one lost element back would do, with the steps still in force."""
+
+    element: str
+    name: str
+    state: GridState | None
+    #: Why it must not be put back as the grid stands.
+    reason: str | None
+    #: Of a branch or a switch that joins two live sides.
+    safety: SwitchingSafety | None
+
+
+@dataclass(frozen=True)
 class WayBack(JsonRecord):
     #: Every lost element is back. Until then the order assumes their return.
     ready: bool
@@ -174,6 +187,8 @@ class WayBack(JsonRecord):
     complete: bool
     steps: tuple[Undoing, ...]
     blocked: tuple[Undoing, ...]
+    #: For each element that a snapshot has shown lost.
+    returns: tuple[Return, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -199,6 +214,11 @@ class Memory(JsonRecord):
     searched_at_miss: int = 0
     #: The `case` that the way back is for.
     way_back_for: str = ""
+    #: The elements with a limit that some snapshot has broken even without the event.
+    ever_standing: tuple[str, ...] = ()
+    #: See `mean_loads`. In base64, since a list of thousands would cost more than the power flows.
+    mean_loads: str = ""
+    snapshots_in_mean: int = 0
 
 
 @dataclass(frozen=True)
@@ -250,6 +270,11 @@ class Incident(JsonRecord):
             return False
         memory = self.memory
         return memory.searched != self.case or memory.misses >= memory.searched_at_miss + _SEARCH_AGAIN_AFTER
+
+    @property
+    def has_no_cure(self) -> bool:
+        """The last search found no repair that clears, and no snapshot since has changed that."""
+        return bool(self.memory.searched) and not (self.still_clears or (self.repair and self.repair.clears))
 
     @property
     def is_all_back(self) -> bool:

@@ -7,14 +7,15 @@ In turn, until one clears with headroom and without shedding more load than is o
 3. add controls to them, one at a time;
 4. study the snapshot afresh.
 
-A miss that the loads' noise explains gets other controls only if it keeps coming back.
+Each is sized for the mean loads first, and must clear the snapshot too. A miss that the loads' noise explains
+gets other controls only if it keeps coming back, and the incident's own leave little confidence at the mean.
 """
 
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import chain
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from gridmend.solvers.controls.actions import ActionRequest
 from gridmend.solvers.controls.busbar_split import BusbarSplit
 from gridmend.solvers.controls.table import SAME_VALUE
 from gridmend.solvers.corrective.merging import merge_parts
-from gridmend.solvers.corrective.plans import Action, Plan
+from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.corrective.problem.setup import build_problem
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.result import EVENT_PREFIX
@@ -32,7 +33,7 @@ from gridmend.solvers.corrective.validation import with_actions
 from gridmend.solvers.errors import InputError
 from gridmend.solvers.incidents.allowed import options_now
 from gridmend.solvers.incidents.judgement import MOST_LISTED, is_better, severity
-from gridmend.solvers.incidents.moves import action_fields, is_shedding, step_of
+from gridmend.solvers.incidents.moves import action_fields, blank_step, is_shedding, step_of
 from gridmend.solvers.incidents.records import Incident, Repair, Step
 from gridmend.solvers.incidents.resizing import Resizer
 from gridmend.solvers.incidents.situation import Situation, Verdict
@@ -42,6 +43,12 @@ from gridmend.solvers.powerflow.solution import NoPowerFlow
 
 #: Misses among the recent snapshots, each within the noise, after which other controls are searched.
 NOISY_MISSES = 3
+#: So many misses in a row are no noise, or the mean loads lag behind a trend.
+LASTING_MISSES = 4
+#: While the incident's own controls give this confidence, no other is ordered.
+_TOLERABLE = 0.7
+#: A miss within the noise is worth an order only if that leaves at most this share of the risk.
+_RISK_LEFT = 0.75
 #: Shedding that differs by less than this many MW is alike.
 _SAME_SHED_MW = 0.05
 
@@ -72,9 +79,17 @@ class _Candidate:
 
 class RepairSearch:
     def __init__(
-        self, situation: Situation, options: StudyOptions, incident: Incident, seconds: float
+        self,
+        situation: Situation,
+        usual: Situation,
+        options: StudyOptions,
+        incident: Incident,
+        seconds: float,
     ) -> None:
-        """`options` are the incident's own, and `incident` is as this snapshot was judged."""
+        """`incident` is as this snapshot was judged, and `usual` is the snapshot at the mean loads."""
+        self._usual = usual
+        #: The least confidence that is worth an order.
+        self._worthwhile = 0.0
         self._situation, self._incident, self._clock = situation, incident, Clock(seconds)
         self._asked, self._options = options, options_now(situation, incident)
         self._found: list[_Candidate] = []
@@ -106,37 +121,53 @@ class RepairSearch:
             self._found.append(_Candidate(situation.verdict(()), 0, 0.0))
             return
         ordered = [*situation.trusted, *incident.remaining]
-        resizer = self._resizer([step.request for step in ordered])
-        setting = resizer.setting_of([step.request for step in ordered])
-        is_noise = resizer.could_be_noise(setting)
-        may_add = not is_noise or sum(incident.memory.recent_misses) >= NOISY_MISSES
-        for actions in self._with_own_controls(resizer, ordered):
-            found = self._consider(resizer, actions)
-            if found and found.is_firm and (is_noise or not found.sheds_more):
-                return
-        if not may_add:
-            self.is_waiting = not any(each.verdict.clears for each in self._found)
-            return
-        table = resizer.problem.controls
-        allowed = np.array([kind.name in self._options.controls for kind in table.types])[table.kind_idx]
-        for mask in (allowed & ~table.sheds, allowed) if table.sheds.any() else (allowed,):
-            found = self._consider(resizer, resizer.extended(setting, mask))
+        requests = [step.request for step in ordered]
+        usual, present = resizers = self._resizers(requests)
+        is_noise = present.could_be_noise(present.setting_of(requests))
+        is_passing = is_noise and incident.memory.misses < LASTING_MISSES
+        as_it_is = usual.confidence(requests) if is_passing else 0.0
+        if is_passing:
+            self._worthwhile = min(1 - _RISK_LEFT * (1 - as_it_is), self._options.min_confidence)
+        for resizer in resizers:
+            for actions in self._with_own_controls(resizer, ordered):
+                found = self._consider(usual, actions)
+                if found and found.is_firm and (is_noise or not found.sheds_more):
+                    return
+        own = [each for each in self._found if each.verdict.clears and (is_noise or not each.sheds_more)]
+        is_tolerable = max([as_it_is, *(each.confidence for each in own)]) >= _TOLERABLE
+        if is_tolerable or (is_noise and sum(incident.memory.recent_misses) < NOISY_MISSES):
+            self.is_waiting = not own
+        else:
+            self._worthwhile = as_it_is
+            self._with_other_controls(resizers, ordered, is_noise=is_noise)
+
+    def _with_other_controls(
+        self, resizers: Sequence[Resizer], ordered: Sequence[Step], *, is_noise: bool
+    ) -> None:
+        requests = [step.request for step in ordered]
+        for may_shed in (False, True):
+            tries = (each.extended(requests, self._options.controls, may_shed=may_shed) for each in resizers)
+            found = next(filter(None, (self._consider(resizers[0], actions) for actions in tries)), None)
             if found and not found.sheds_more:
                 if found.new_controls <= 1 or is_noise:
                     return
                 break
         for plan in self._fresh_plans(ordered):
-            resizer = self._resizer(plan)
-            own = resizer.setting_of(plan)
-            if not (len(own) == len(plan) and self._consider(resizer, resizer.resized(own))):
-                self._consider(resizer, plan)
+            resizers = self._resizers(plan)
+            whole = (each for each in resizers if len(each.setting_of(plan)) == len(plan))
+            for actions in chain((each.resized(each.setting_of(plan)) for each in whole), [plan]):
+                if self._consider(resizers[0], actions):
+                    break
 
-    def _resizer(self, actions: Sequence[ActionRequest]) -> Resizer:
-        """With the kinds of control that the request allows, and those of the incident's own steps."""
-        assessment, coupled = self._situation.with_couplers_for(actions)
+    def _resizers(self, actions: Sequence[ActionRequest]) -> list[Resizer]:
+        """For the mean loads and then the snapshot's, with the request's controls and the incident's own."""
         kinds = tuple(dict.fromkeys([*self._options.controls, *(step.kind for step in self._incident.steps)]))
-        options = replace(self._options, controls=kinds, offered=coupled.offered)
-        return Resizer(build_problem(assessment, options, self._clock, is_emergency=True))
+        found = []
+        for situation in (self._usual, self._situation):
+            assessment, coupled = situation.with_couplers_for(actions)
+            options = replace(self._options, controls=kinds, offered=coupled.offered)
+            found.append(Resizer(build_problem(assessment, options, self._clock, is_emergency=True)))
+        return found
 
     def _with_own_controls(
         self, resizer: Resizer, ordered: Sequence[Step]
@@ -203,6 +234,8 @@ class RepairSearch:
         own = {step.control for step in self._incident.steps}
         more_mw = _shed_mw(verdict.steps) - _shed_mw(self._incident.remaining)
         confidence = resizer.confidence(actions) if verdict.clears else 0.0
+        if confidence < self._worthwhile:
+            return None
         is_firm, new = (
             confidence >= self._options.min_confidence,
             sum(s.control not in own for s in verdict.steps),
@@ -213,7 +246,7 @@ class RepairSearch:
     def _verdict(self, actions: Sequence[ActionRequest]) -> Verdict:
         situation, remaining = self._situation, {step.control: step for step in self._incident.remaining}
         trusted = [step.request for step in situation.trusted]
-        blanks = [_blank(action, -place) for place, action in enumerate(actions, 1) if action not in trusted]
+        blanks = [blank_step(each, -place) for place, each in enumerate(actions, 1) if each not in trusted]
         verdict, steps, number = (
             situation.verdict(blanks, in_full=True),
             [],
@@ -231,21 +264,6 @@ class RepairSearch:
                 step = replace(old, **action_fields(solved), change="kept")
             steps.append(step if solved.remains else solved)
         return replace(verdict, steps=tuple(steps))
-
-
-def _blank(action: ActionRequest, number: int) -> Step:
-    """A step that a verdict is to fill in."""
-    known = {name: value for name, value in vars(action).items() if name in Action.__dataclass_fields__}
-    unsolved: dict[str, Any] = {
-        "name": "",
-        "from_": 0.0,
-        "unit": "",
-        "cost": 0.0,
-        "time_s": 0.0,
-        "state": None,
-        "relief": None,
-    }
-    return Step(**known, **unsolved, number=number, moves=())
 
 
 def _shed_mw(steps: Sequence[Step]) -> float:

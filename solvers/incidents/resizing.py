@@ -1,6 +1,6 @@
 """Size the controls that an incident already has, and add as few as will do."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -69,9 +69,15 @@ class Resizer:
         own = np.isin(np.arange(len(self.problem.controls)), list(setting))
         return self._printed(*_widened(self.problem, sized, own, len(setting), _CONFIDENCE))
 
-    def extended(self, setting: Setting, allowed: Bools) -> list[ActionRequest] | None:
-        """With one more control at a time. If none clears, with those that leave least."""
-        problem, most = self.problem, self.problem.options.max_actions
+    def extended(
+        self, actions: Sequence[ActionRequest], kinds: Collection[str], *, may_shed: bool
+    ) -> list[ActionRequest] | None:
+        """With one more control of these kinds at a time. If none clears, with those that leave least."""
+        problem, most, table = self.problem, self.problem.options.max_actions, self.problem.controls
+        if may_shed and not table.sheds.any():
+            return None
+        setting, allowed = self.setting_of(actions), np.array([kind.name in kinds for kind in table.types])
+        allowed = allowed[table.kind_idx] & (may_shed | ~table.sheds)
         if (point := self._point(setting)) is None:
             return None
         best = (size(problem, setting, Sized(point)) if setting else None) or Sized(point)

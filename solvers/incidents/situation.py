@@ -26,8 +26,10 @@ from gridmend.solvers.incidents.records import Incident, Step
 from gridmend.solvers.incidents.standing import (
     Standing,
     counted_state,
+    excusing,
     prepared_like,
     standing_violations,
+    without_orders,
     without_standing,
 )
 from gridmend.solvers.network.lookup import rows_by_id
@@ -53,8 +55,8 @@ class Verdict:
     violations: tuple[Violation, ...]
     state: GridState | None
     is_safe_order: bool = True
-    #: Why a step that switches is beyond the request's limits for that.
-    hazard: str | None = None
+    #: The number of a step that switches beyond the request's limits for that, and how.
+    hazard: tuple[int, str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,11 @@ class Situation:
     standing: Standing | None
     #: The steps that are marked done and may not show yet. They come before any others.
     trusted: tuple[Step, ...]
-    _coupled: dict[tuple[ActionRequest, ...], tuple[Assessment, StudyOptions]] = field(default_factory=dict)
+    #: For sizing repairs: the snapshot `without_orders`.
+    unordered: Assessment | None = None
+    _coupled: dict[tuple[ActionRequest, ...], tuple[Assessment, StudyOptions]] = field(
+        default_factory=dict, init=False
+    )
 
     @cached_property
     def network(self) -> Network:
@@ -88,7 +94,8 @@ class Situation:
             found = replace(
                 found, post_contingency=replace(after, outages=find_outages(after.network, self.lost))
             )
-            self._coupled[needy] = self.standing.onto(found) if self.standing else found, options
+            found = self.standing.onto(found) if self.standing else found
+            self._coupled[needy] = excusing(found, self.unordered) if self.unordered else found, options
         return self._coupled[needy]
 
     def findings(
@@ -137,7 +144,7 @@ class Situation:
             tuple(solved.get(step.number) or replace(step, progress="impossible") for step in steps),
             *self.findings(problem.limits, end.solution if end else None),
             is_safe_order=_is_safe(points),
-            hazard=hazard and f"Step {acting[hazard[0] - 1].number}: {hazard[1]}.",
+            hazard=hazard and (acting[hazard[0] - 1].number, hazard[1]),
         )
 
     def _on_both_busbars(self, step: Step) -> list[ActionRequest]:
@@ -177,8 +184,9 @@ def unseen_steps(incident: Incident) -> list[Step]:
 
 def situation_of(base: BaseCase, options: StudyOptions, incident: Incident) -> Situation:
     """`incident` has the losses and the steps as this snapshot shows them."""
-    network = with_catalogue_devices(base.network, options.catalogue)
-    standing = standing_violations(base, network, options, incident) if options.only_new_violations else None
+    standing = None
+    if options.only_new_violations:
+        standing = standing_violations(without_orders(base, options, incident), options, incident)
     assumed = tuple(loss.element for loss in incident.lost if not loss.shown)
     options = replace(options, outages=assumed, only_new_violations=False, next_outage=None)
     present = with_held(base.network, incident.steps)

@@ -2,6 +2,7 @@
 
 They are found anew for each snapshot: in that same snapshot, with the steps undone and the lost elements
 back. So they follow the load, while nothing that a trip or a step has caused ever counts among them.
+A limit that hovers at its rating stays among them once it was, lest the loads' noise reopen the incident.
 """
 
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridmend.solvers.arrays import Floats, Ints
+from gridmend.solvers.controls.registry import with_catalogue_devices
 from gridmend.solvers.corrective.problem.setup import assess_request
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.incidents.moves import without_steps
@@ -18,6 +20,7 @@ from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.second_busbar import SECOND_BUSBAR_SUFFIX
 from gridmend.solvers.powerflow.assessment import Assessment
 from gridmend.solvers.powerflow.base_case import BaseCase, prepare
+from gridmend.solvers.powerflow.before_trip import has_same_buses
 from gridmend.solvers.powerflow.equations import Rules
 from gridmend.solvers.powerflow.findings import GridState
 from gridmend.solvers.powerflow.islanded import solve_islands
@@ -46,6 +49,8 @@ class Standing:
     #: What may stay while the elements are lost, and once they are back.
     allowance: Floats
     allowance_after_return: Floats
+    #: The elements with a limit that was standing in this snapshot or an earlier one.
+    ever: tuple[str, ...]
 
     def onto(self, assessment: Assessment, *, has_returned: bool = False) -> Assessment:
         """For a state of the same grid, whose buses may be split or joined otherwise."""
@@ -56,20 +61,41 @@ class Standing:
         return replace(assessment, limits=limits, excess_before=before)
 
 
-def standing_violations(
-    base: BaseCase, network: Network, options: StudyOptions, incident: Incident
-) -> Standing | None:
-    """`network` is the base's with the catalogue's devices. None if the state before has no power flow."""
+def without_orders(base: BaseCase, options: StudyOptions, incident: Incident) -> Assessment:
+    """The event in this snapshot, had nothing been ordered. Its `before` is without the event too."""
+    network = with_catalogue_devices(base.network, options.catalogue)
     untouched = without_steps(network, incident.steps)
     lost = tuple(loss.element for loss in incident.lost)
-    then = assess_request(
+    return assess_request(
         base if untouched is network else prepared_like(untouched, base), replace(options, outages=lost)
     )
+
+
+def excusing(assessment: Assessment, then: Assessment) -> Assessment:
+    """As in a study, a limit that the same errors break before the event then costs no confidence.
+
+    One that is broken there without any error, and yet must be cured, is not excused.
+    """
+    if not (then.before and has_same_buses(then.before.network, assessment.limits.network)):
+        return assessment
+    assert then.excess_before is not None
+    must_be_cured = (then.excess_before > then.limits.tolerance) & (assessment.limits.allowance <= 0)
+    excess_before = np.where(must_be_cured, FAR_INSIDE, then.excess_before)
+    return replace(assessment, before=then.before, excess_before=excess_before)
+
+
+def standing_violations(then: Assessment, options: StudyOptions, incident: Incident) -> Standing | None:
+    """`then` is `without_orders`. None if the state before has no power flow."""
     if (before := then.excess_before) is None:
         return None
-    as_before = np.where(before > then.limits.tolerance, before, 0.0)
-    allowance = then.limits.allowance
-    return Standing(then.limits.network, before, allowance, np.maximum(as_before, allowance))
+    own, is_broken = then.limits.network, before > then.limits.tolerance
+    elements, earlier = np.r_[own.branches.id, own.buses.id, own.buses.id], incident.memory.ever_standing
+    near = np.flatnonzero(~is_broken & (before + options.worsening_tolerance > 0))
+    hovering = near[np.isin(elements[near], earlier)]
+    before, allowance = before.copy(), then.limits.allowance.copy()
+    allowance[hovering] = before[hovering] = before[hovering] + options.worsening_tolerance
+    ever = tuple(dict.fromkeys([*earlier, *elements[is_broken].tolist()]))
+    return Standing(own, before, allowance, np.maximum(np.where(is_broken, before, 0.0), allowance), ever)
 
 
 def without_standing(limits: Limits, solution: Solution) -> Limits:

@@ -1,7 +1,7 @@
 """The order in which to restore shed load and undo the other steps, once the lost elements are back.
 
 Load comes first, and then the steps from last to first. Each is solved in AC after those before it, and is
-put off while it would break a limit.
+put off while it would break a limit. The return of each lost element is solved too.
 """
 
 from collections.abc import Sequence
@@ -9,14 +9,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridmend.solvers.controls.actions import Operation
+from gridmend.solvers.controls.actions import ActionRequest, Operation
 from gridmend.solvers.controls.busbar_split import BusbarSplit
 from gridmend.solvers.controls.registry import with_catalogue_devices
+from gridmend.solvers.controls.switching import Switching
 from gridmend.solvers.corrective.problem.setup import assess_request
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.validation import with_actions
-from gridmend.solvers.incidents.moves import is_shedding, undone_value, value_of, with_held, with_values
-from gridmend.solvers.incidents.records import Incident, Move, Named, Step, Undoing, WayBack
+from gridmend.solvers.incidents.moves import (
+    blank_step,
+    is_shedding,
+    undone_value,
+    value_of,
+    with_held,
+    with_values,
+)
+from gridmend.solvers.incidents.records import Incident, Loss, Move, Named, Return, Step, Undoing, WayBack
 from gridmend.solvers.incidents.situation import Situation
 from gridmend.solvers.incidents.standing import counted_state, prepared_like
 from gridmend.solvers.incidents.trips import with_returned
@@ -31,11 +39,16 @@ from gridmend.solvers.powerflow.report import reading as limit_reading
 def way_back(base: BaseCase, situation: Situation, incident: Incident) -> WayBack:
     """`base` is the snapshot's own."""
     options = replace(situation.options, outages=())
-    network = with_returned(with_catalogue_devices(base.network, options.catalogue), situation.lost)
-    network = with_held(network, incident.steps)  # A unit is ordered back to its value, too.
-    grid = _Grid(base, situation, options)
+    # A unit is ordered back to its value, too.
+    as_it_is = with_held(with_catalogue_devices(base.network, options.catalogue), incident.steps)
+    network, grid = with_returned(as_it_is, situation.lost), _Grid(base, situation, options)
     waiting = _in_natural_order(incident.steps)
-    present = grid.solved(network, waiting)
+    all_back = present = grid.solved(network, waiting)
+    returns = []
+    for loss in (loss for loss in incident.lost if loss.shown):
+        is_only = len(incident.lost) == 1
+        back = all_back if is_only else grid.solved(with_returned(as_it_is, [loss.element]), waiting)
+        returns.append(_return_of(loss, situation, back))
     found: list[Undoing] = []
     blocked: dict[int, Undoing] = {}
     while untried := [step for step in waiting if step.number not in blocked]:
@@ -60,7 +73,19 @@ def way_back(base: BaseCase, situation: Situation, incident: Incident) -> WayBac
         complete=not blocked,
         steps=tuple(found),
         blocked=tuple(blocked.values()),
+        returns=tuple(returns),
     )
+
+
+def _return_of(loss: Loss, situation: Situation, back: Assessment) -> Return:
+    """`back` is the grid with that element back. Closing it is also held to the limits for switching."""
+    closing = blank_step(ActionRequest(Switching.name, loss.element, 1.0), 0)
+    verdict = replace(situation, lost=(), trusted=()).verdict([closing], in_full=True)
+    reason = _harm(situation.assessment, back)
+    if verdict.hazard and not reason:
+        reason = f"The switching is not allowed: {verdict.hazard[1]}."
+    state = counted_state(back.limits, back.solution)
+    return Return(loss.element, loss.name, state, reason, verdict.steps[0].safety)
 
 
 class _Grid:

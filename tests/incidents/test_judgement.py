@@ -195,6 +195,21 @@ def test_an_event_plan_leaves_a_standing_violation_aside_as_it_grows_but_never_a
     assert incident.violations[0]["value"] == pytest.approx(plain_flow(without(done, "L1")).mva[2], abs=0.01)
 
 
+def test_a_limit_that_hovers_at_its_rating_without_the_event_does_not_reopen_the_incident():
+    """L3 and L4 feed D2 from both ends of the corridor, so that the loss of L0 adds a little to L3."""
+    lines = [(0, 1, 0.05, 150.0)] * 3 + [(0, 2, 0.05, 50.0), (1, 2, 1.0, 0)]
+    network = without(grid(lines, [(0, 250, 4000)], [(1, 200, 0), (2, 50, 0)]), "L0")
+    options, statuses = {"only_new_violations": True, "worsening_tolerance": 0.05}, []
+    lower = with_mw(network, D1=48.5)
+    intact = lower.replace(branches=lower.branches.replace(in_service=lower.branches.in_service | True))
+    assert plain_clears(intact) and not plain_clears(lower)
+    for first in (network, lower):
+        followed = Followed(first, ["L0"], [], **options)
+        statuses.append(followed.see(lower).status)
+    assert statuses == ["resolved", "open"]
+    assert Followed(network, ["L0"], [], **options).see(without(lower, "L1")).status == "open"
+
+
 def test_what_a_step_itself_breaks_is_no_standing_violation():
     """G1 stands behind L3, which its overshoot overloads with L0 and without."""
     lines = [(0, 1, 0.05, 100.0)] * 3 + [(1, 2, 0.05, 80.0)]

@@ -1,5 +1,6 @@
 """Steps that split busbars or open breakers, and the catalogue's agreed actions and automatons."""
 
+import numpy as np
 import pytest
 
 from gridmend.solvers.controls.actions import ActionRequest, Automaton, Operation, RemedialAction
@@ -107,3 +108,26 @@ def test_an_automaton_is_counted_on_only_until_a_snapshot_shows_the_trip():
     assert not incident.still_clears and "The plan counted on run-up" in incident.warnings[0]
     incident = followed.see(with_mw(without(feeder(), "L0"), G2=45))
     assert (incident.still_clears, incident.repair, incident.warnings) == (True, None, ())
+
+
+@pytest.mark.parametrize("network", [without(YARD, "L1"), switched(YARD, L1=False)])
+def test_the_way_back_gives_the_angle_across_the_lost_line_and_holds_it_to_the_limit(network):
+    split = operated(network, to_json(TRANSFER))
+    (free,) = Followed(network, ["L1"], [SPLIT]).see(split).way_back.returns
+    assert (free.element, free.reason, free.state["violations_left"]) == ("L1", None, 0)
+    voltages, ends = plain_flow(split).v, YARD.branches
+    at_ends = voltages[split.nodes.bus_idx[[ends.from_node_idx[1], YARD.loads.node_idx[0]]]]
+    assert free.safety.closing_angle_deg == pytest.approx(
+        abs(np.angle(at_ends[0] / at_ends[1], deg=True)), abs=0.02
+    )
+    (barred,) = Followed(network, ["L1"], [SPLIT], max_closing_angle_deg=0.5).see(split).way_back.returns
+    assert "0.5° is allowed" in barred.reason
+
+
+def test_a_lost_line_that_would_be_overloaded_once_it_is_back_is_to_stay_out():
+    network = without(changed(feeder(), "branches", 0, rating_mva=50.0), "L0")
+    (back,) = (
+        Followed(network, ["L0"], [("redispatch", "G1", 70)]).see(with_mw(network, G1=70)).way_back.returns
+    )
+    loading_pct = 2 * plain_flow(with_mw(feeder(), G1=70)).mva[0]
+    assert back.reason == f"It would leave L0 at {loading_pct:.1f} % of 50 MVA."

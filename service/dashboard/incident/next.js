@@ -106,6 +106,18 @@ function Repair({ incident: { repair, steps, snapshot, network_id: networkId }, 
     </footer>`;
 }
 
+/** Whether a lost element may be put back as the grid stood at that time. */
+function Return({ each: { element: id, reason, safety }, element, at }) {
+  const across =
+    typeof safety?.closing_angle_deg === "number" &&
+    `It closes across ${safety.closing_angle_deg.toFixed(1)}° and ${safety.closing_voltage_pu.toFixed(3)} pu.`;
+  const name = nameOf(element(id));
+  return html`<${Status} tone=${reason ? "warning" : "note"}>
+    ${reason ? html`<b>Do not put ${name} back yet.</b> ${said(reason, element.networkId)}` : `Putting ${name} back breaks no limit.`}${" "}
+    ${across} Solved for ${clock(at)}; faults and short-circuit levels are not checked.
+  <//>`;
+}
+
 function Over({ incident, element, orders }) {
   const { status, way_back: wayBack, resolved_at: resolvedAt, closed_at: closedAt, snapshot } = incident;
   if (status === "closed") {
@@ -126,6 +138,7 @@ function Over({ incident, element, orders }) {
     <${Verdict} tone="fine" eyebrow="Incident" headline="Resolved at ${clock(resolvedAt)}">
       ${holds} on ${dataWords(snapshot)}.
     <//>
+    ${wayBack?.returns.map((each) => html`<${Return} ...${{ each, element }} at=${wayBack.verified_at} />`)}
     ${
       wayBack &&
       wayBack.steps.length + wayBack.blocked.length > 0 &&

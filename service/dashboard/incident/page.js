@@ -52,7 +52,13 @@ function Incident({ incident, path, error }) {
   const search = useCall(async () => {
     const { kind, request } = await get(`v1/studies/${incident.study}`);
     const asked = kind === "check" ? sharedFields(request) : { ...request, snapshot: null, prepared: null };
-    await startStudy(networkId, { ...asked, outages: lost });
+    // A unit that was ordered stays held, in the new plans too.
+    const held = steps
+      .filter((step) => step.done && !step.undone)
+      .flatMap((step) => step.moves.filter((move) => move.kind === "redispatch"))
+      .map(({ kind, element }) => ({ kind, element, participation: 0 }));
+    const catalogue = { ...asked.catalogue, controls: [...asked.catalogue.controls, ...held] };
+    await startStudy(networkId, { ...asked, catalogue, outages: lost });
   });
   const orders = {
     busy: change.busy || status === "closed",
