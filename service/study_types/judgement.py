@@ -1,11 +1,15 @@
 """The power flows and searches behind incidents, checks on a newer snapshot, and watches."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
-from gridmend.service.study_types.corrective import CorrectiveRequest
-from gridmend.service.study_types.fields import CatalogueBody, StudyRequest
+from gridmend.service.study_types.corrective import CorrectiveRequest, actions_of
+from gridmend.service.study_types.fields import ActionBody, Body, CatalogueBody, StudyRequest
+from gridmend.service.study_types.preventive import PreventiveRequest
 from gridmend.service.study_types.study_type import InternalStudyType, Job, Result
+from gridmend.solvers.clock import OutOfTime
+from gridmend.solvers.controls.actions import ActionRequest
 from gridmend.solvers.incidents.records import Incident
 from gridmend.solvers.json_codec import from_json, to_json
 
@@ -13,11 +17,26 @@ from gridmend.solvers.json_codec import from_json, to_json
 _SHORTEST_SEARCH_S, _LONGEST_SEARCH_S = 2.0, 10.0
 
 
+class Cure(Body):
+    outages: list[str]
+    actions: list[ActionBody]
+
+    @classmethod
+    def of(cls, outages: list[str], plan: Result) -> "Cure":
+        return cls.model_validate({"outages": outages, "actions": to_json(actions_of(plan))})
+
+    def requests(self) -> list[ActionRequest]:
+        return [action.request() for action in self.actions]
+
+
 class JudgementRequest(StudyRequest):
-    task: Literal["judge", "follow_up", "violations"]
+    task: Literal["judge", "follow_up", "violations", "prepared", "preventive"]
     #: Which limits count and what may move. The outages are the incidents' own.
     study: CorrectiveRequest
     incidents: list[dict[str, Any]] = []  # noqa: RUF012
+    #: The prepared plans, or those that a preventive plan counts on.
+    cures: list[Cure] = []  # noqa: RUF012
+    preventive: PreventiveRequest | None = None
     #: The snapshot's.
     time: str = ""
     #: It answers no event on the grid, and so stays out of the way of what does.
@@ -31,7 +50,7 @@ class Judgement(InternalStudyType[JudgementRequest]):
     title = "Judge a snapshot for an incident"
     request_type = JudgementRequest
     result_type = dict
-    solver_modules = ("gridmend.solvers.incidents.follow_up",)
+    solver_modules = ("gridmend.solvers.incidents.follow_up", "gridmend.solvers.incidents.other_plans")
 
     def with_catalogue(self, request: JudgementRequest, catalogue: CatalogueBody) -> JudgementRequest:
         """The network's present one: a unit that is locked during an incident gets no further order."""
@@ -43,14 +62,42 @@ class Judgement(InternalStudyType[JudgementRequest]):
     ) -> tuple[Result, Sequence[str]]:
         from gridmend.solvers.incidents.follow_up import follow_up
         from gridmend.solvers.incidents.judgement import judge, violations_of
+        from gridmend.solvers.incidents.other_plans import why_prepared_fails
 
         request, options = job.request, job.request.study.options()
         incidents = [from_json(Incident, each) for each in request.incidents]
         if request.task == "violations":
             return {"violations": violations_of(job.base, options)}, ()
+        if request.task == "prepared":
+            asked = [(replace(options, outages=tuple(c.outages)), c.requests()) for c in request.cures]
+            return {"reasons": [why_prepared_fails(job.base, *each) for each in asked]}, ()
         if request.task == "judge":
             incidents = [judge(job.base, options, each, request.time) for each in incidents]
         else:
             seconds = min(max(options.deadline_s, _SHORTEST_SEARCH_S), _LONGEST_SEARCH_S)
             incidents = [follow_up(job.base, options, each, seconds) for each in incidents]
         return {"incidents": to_json(incidents)}, ()
+
+
+class ListJudgement(Judgement):
+    """Of a preventive plan. It goes through a whole list of contingencies, and so keeps to their lane."""
+
+    name = "list_judgement"
+    route = "list_judgements"
+    batch = True
+
+    def lead(
+        self, job: Job[JudgementRequest], publish: Callable[[Result], None]
+    ) -> tuple[Result, Sequence[str]]:
+        from gridmend.solvers.incidents.other_plans import insecure_after
+
+        request = job.request
+        assert request.preventive
+        preventive = request.preventive.model_copy(update={"catalogue": request.study.catalogue})
+        judged = from_json(Incident, request.incidents[0])
+        cures = {tuple(each.outages): each.requests() for each in request.cures}
+        try:
+            insecure = insecure_after(job.base, preventive.preventive_options(), judged, cures, job.seconds)
+        except OutOfTime:
+            return {"is_cut": True}, ()
+        return {"is_cut": False, "insecure": insecure}, ()
