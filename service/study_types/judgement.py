@@ -8,7 +8,6 @@ from gridmend.service.study_types.corrective import CorrectiveRequest, actions_o
 from gridmend.service.study_types.fields import ActionBody, Body, CatalogueBody, StudyRequest
 from gridmend.service.study_types.preventive import PreventiveRequest
 from gridmend.service.study_types.study_type import InternalStudyType, Job, Result
-from gridmend.solvers.clock import OutOfTime
 from gridmend.solvers.controls.actions import ActionRequest
 from gridmend.solvers.incidents.records import Incident
 from gridmend.solvers.json_codec import from_json, to_json
@@ -77,27 +76,3 @@ class Judgement(InternalStudyType[JudgementRequest]):
             seconds = min(max(options.deadline_s, _SHORTEST_SEARCH_S), _LONGEST_SEARCH_S)
             incidents = [follow_up(job.base, options, each, seconds) for each in incidents]
         return {"incidents": to_json(incidents)}, ()
-
-
-class ListJudgement(Judgement):
-    """Of a preventive plan. It goes through a whole list of contingencies, and so keeps to their lane."""
-
-    name = "list_judgement"
-    route = "list_judgements"
-    batch = True
-
-    def lead(
-        self, job: Job[JudgementRequest], publish: Callable[[Result], None]
-    ) -> tuple[Result, Sequence[str]]:
-        from gridmend.solvers.incidents.other_plans import insecure_after
-
-        request = job.request
-        assert request.preventive
-        preventive = request.preventive.model_copy(update={"catalogue": request.study.catalogue})
-        judged = from_json(Incident, request.incidents[0])
-        cures = {tuple(each.outages): each.requests() for each in request.cures}
-        try:
-            insecure = insecure_after(job.base, preventive.preventive_options(), judged, cures, job.seconds)
-        except OutOfTime:
-            return {"is_cut": True}, ()
-        return {"is_cut": False, "insecure": insecure}, ()
