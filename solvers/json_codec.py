@@ -36,9 +36,9 @@ def to_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_json(item) for item in value]
     if isinstance(value, JsonRecord):
-        left_out = _optional_fields(typing.cast(Any, type(value)))
+        left_out, plain = _optional_fields(typing.cast(Any, type(value))), _plain_fields(type(value))
         return {
-            json_name(name): to_json(item)
+            json_name(name): (list(item) if type(item) is tuple else item) if name in plain else to_json(item)
             for name, item in vars(value).items()
             if item is not None or name not in left_out
         }
@@ -55,6 +55,8 @@ def _decoded(hint: Any, value: Any) -> Any:
         return value
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (list, tuple):
+        if not _needs_decoding(arguments[0]):
+            return origin(value)
         return origin(_decoded(arguments[0], item) for item in value)
     if origin in (types.UnionType, typing.Union):
         return _decoded(next(filter(_needs_decoding, arguments)), value)
@@ -76,6 +78,16 @@ def _needs_decoding(hint: Any) -> bool:
 @cache
 def _field_types(hint: Any) -> dict[str, Any]:
     return typing_extensions.get_type_hints(hint)
+
+
+@cache
+def _plain_fields(record: Any) -> frozenset[str]:
+    """Those that are JSON as they stand, or a tuple of such values. A plan's may have thousands of items."""
+
+    def is_plain(hint: Any) -> bool:
+        return not _needs_decoding(typing.get_args(hint)[0] if typing.get_origin(hint) is tuple else hint)
+
+    return frozenset(name for name, hint in _field_types(record).items() if is_plain(hint))
 
 
 @cache

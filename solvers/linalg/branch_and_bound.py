@@ -159,7 +159,7 @@ def search(
         if branched < 0:
             value, cutoff = bound, bound - max(gap * abs(bound), _ABSOLUTE_GAP)
             for j in range(n):
-                best[j] = np.rint(x[j]) if integer[j] else min(max(x[j], low[j]), high[j]) * unit[j]
+                best[j] = np.rint(x[j]) + 0.0 if integer[j] else min(max(x[j], low[j]), high[j]) * unit[j]
             continue
         for j in range(n):
             k, one_step = nonbasic[j], bound + abs(tableau[m, j])

@@ -21,6 +21,7 @@ from gridmend.solvers.linalg.kernel import (
     OutComplexes,
     OutFloats,
     OutFloats2,
+    inline,
     kernel,
 )
 from gridmend.solvers.network.model import DcLinks, Network
@@ -177,6 +178,20 @@ def _inject(bus_idx: InInts, on: InBools, p: InFloats, q: InFloats, scale: float
             out[bus_idx[k]] += complex(p[k] * scale, q[k] * scale)
 
 
+@inline
+def _cosine_and_sine(angle: float) -> tuple[float, float]:
+    """By the series at a quarter of the angle, doubled twice. Unlike the C library's, this is vectorised."""
+    quarter = 0.25 * (angle - 2 * np.pi * np.rint(angle * (0.5 / np.pi)))
+    square, cosine, sine = quarter * quarter, 1.0, 1.0
+    for k in range(8):
+        cosine = 1.0 - cosine * square * (1.0 / ((16 - 2 * k) * (15 - 2 * k)))
+        sine = 1.0 - sine * square * (1.0 / ((17 - 2 * k) * (16 - 2 * k)))
+    sine *= quarter
+    for _ in range(2):
+        cosine, sine = 1.0 - 2.0 * sine * sine, 2.0 * sine * cosine
+    return cosine, sine
+
+
 @kernel
 def _bus_power(
     row_start: InIndex,
@@ -188,7 +203,8 @@ def _bus_power(
     s: OutComplexes,
 ) -> None:
     for i in range(len(v)):
-        v[i] = complex(vm[i] * np.cos(va[i]), vm[i] * np.sin(va[i]))
+        cosine, sine = _cosine_and_sine(va[i])
+        v[i] = complex(vm[i] * cosine, vm[i] * sine)
     for i in range(len(v)):
         current = 0j
         for e in range(row_start[i], row_start[i + 1]):

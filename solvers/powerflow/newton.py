@@ -17,7 +17,7 @@ import numpy as np
 
 from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.linalg.block_lu import BlockFactors
-from gridmend.solvers.linalg.kernel import InComplexes, InInts, OutFloats, kernel
+from gridmend.solvers.linalg.kernel import InComplexes, InFloats, InInts, OutFloats, kernel
 from gridmend.solvers.powerflow.equations import Equations, Iterate
 
 _KEEP_FACTORS_BELOW = 0.03  # of the mismatch before the step
@@ -74,15 +74,22 @@ class Newton:
 
     def _advance(self, at: Iterate, factors: BlockFactors) -> Iterate:
         equations, islands = self.equations, self.equations.circuit.islands
-        if self._share is None or np.abs(self._share - at.dispatch.share).sum() > _KEEP_FACTORS_BELOW:
+        if self._share is None or _distance(self._share, at.dispatch.share) > _KEEP_FACTORS_BELOW:
             self._share = at.dispatch.share
             self._along_share = factors.solve(equations.bus_shares(at).astype(complex))
         vm, va, extra = at.vm.copy(), at.va.copy(), at.extra_pu.copy()
         against = factors.solve(at.residual)
-        holding = equations.regulation.is_local & (at.limit == 0)
         _take_step(against, self._along_share, islands.of_bus, islands.reference_bus_idx, vm, va, extra)
-        vm[equations.regulation.bus_idx[holding]] = equations.setpoints[holding]
+        equations.regulation.hold(equations.setpoints, at.limit, vm)
         return equations.evaluate(vm, va, extra, at.limit)
+
+
+@kernel
+def _distance(one: InFloats, other: InFloats) -> float:
+    total = 0.0
+    for k in range(len(one)):
+        total += abs(one[k] - other[k])
+    return total
 
 
 @kernel

@@ -18,6 +18,14 @@ import numpy as np
 from gridmend.solvers.arrays import Bools, Floats, Ints
 from gridmend.solvers.linalg.block_lu import BlockFactors
 from gridmend.solvers.linalg.block_updates import REACTIVE, add_entries
+from gridmend.solvers.linalg.kernel import (
+    InBools,
+    InFloats,
+    InInts,
+    OutFloats,
+    OutInts,
+    kernel,
+)
 from gridmend.solvers.network.islands import Islands
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.powerflow.pattern import Pattern
@@ -75,10 +83,16 @@ class Regulation:
 
     def switched(self, limit: Ints, q_pu: Floats, voltage_error_pu: Floats) -> Ints:
         """Each group's next state: +1 at its maximum, -1 at its minimum, 0 holding its set-point."""
-        offset = q_pu - self.middle
-        spent = (limit == 0) & (np.abs(offset) > self.half_range + SWITCH_TOLERANCE_PU)
-        recovered = (limit * voltage_error_pu > SWITCH_TOLERANCE_PU) & (self.half_range > 0)
-        return np.where(spent, np.where(offset > 0, 1, -1), limit * ~recovered)
+        out = limit.copy()
+        _switch(self.middle, self.half_range, q_pu, voltage_error_pu, out)
+        return out
+
+    def hold(self, setpoints: Floats, limit: Ints, vm: Floats) -> None:
+        """Put every bus that holds its own voltage on its set-point, in place."""
+        # A kernel does not check its indices.
+        if len(limit) != len(self.bus_idx) or (len(limit) and self.bus_idx[-1] >= len(vm)):
+            raise ValueError("these equations are of a network with other buses or units than the state")
+        _hold(self.bus_idx, self.is_local, setpoints, limit, vm)
 
     def switch_factors(self, factors: BlockFactors, old: Ints, new: Ints) -> None:
         """Turn the Jacobian's factors for the `old` limits into those for the `new`, in place."""
@@ -86,6 +100,24 @@ class Regulation:
         sources = change.nonzero()[0]
         buses = self.source_bus_idx[sources], self.bus_idx[self.source_group[sources]]
         add_entries(factors, *buses, REACTIVE, change[sources] * self.source_share[sources])
+
+
+@kernel
+def _hold(bus_idx: InInts, is_local: InBools, setpoints: InFloats, limit: InInts, vm: OutFloats) -> None:
+    for g in range(len(limit)):
+        if is_local[g] and limit[g] == 0:
+            vm[bus_idx[g]] = setpoints[g]
+
+
+@kernel
+def _switch(
+    middle: InFloats, half_range: InFloats, q: InFloats, voltage_error: InFloats, limit: OutInts
+) -> None:
+    for g in range(len(limit)):
+        if limit[g] == 0 and abs(q[g] - middle[g]) > half_range[g] + SWITCH_TOLERANCE_PU:
+            limit[g] = 1 if q[g] > middle[g] else -1
+        elif limit[g] * voltage_error[g] > SWITCH_TOLERANCE_PU and half_range[g] > 0:
+            limit[g] = 0
 
 
 def build_regulation(network: Network, pattern: Pattern, islands: Islands) -> Regulation:

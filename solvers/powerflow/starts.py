@@ -41,8 +41,8 @@ def first_iterate(equations: Equations, start: Solution | None) -> Iterate:
 
 def at_setpoints(equations: Equations, vm: Floats, va: Floats, extra: Floats, limit: Ints) -> Iterate:
     """Evaluate with every bus that holds its own voltage put on its set-point."""
-    holding, vm = equations.regulation.is_local & (limit == 0), vm.copy()
-    vm[equations.regulation.bus_idx[holding]] = equations.setpoints[holding]
+    vm = vm.copy()
+    equations.regulation.hold(equations.setpoints, limit, vm)
     return equations.evaluate(vm, va, extra, limit)
 
 

@@ -87,12 +87,12 @@ def knapsack():
     return program, every[(every @ program.cost).argmin()]
 
 
-@pytest.mark.parametrize(("nodes", "gap"), [(20, 0.0), (60, 0.0), (10_000, 0.05), (10_000, 0.0)])
+@pytest.mark.parametrize(("nodes", "gap"), [(40, 0.0), (200, 0.0), (10_000, 0.05), (10_000, 0.0)])
 def test_the_bound_and_the_gap_of_a_search_that_stops_early_hold(nodes, gap):
     program, best = knapsack()
     found = in_kernel(program, nodes, gap)
     assert found.bound - 1e-9 <= program.cost @ best <= value(program, found) + 1e-9
-    assert found.gap == pytest.approx(1 - value(program, found) / found.bound, abs=0.01)
+    assert found.gap == pytest.approx(found.bound / value(program, found) - 1)
     assert found.gap <= gap + 1e-9 or nodes < 10_000
 
 

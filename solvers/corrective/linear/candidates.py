@@ -5,7 +5,16 @@ import numpy as np
 from gridmend.solvers.arrays import Bools, Floats, Ints
 from gridmend.solvers.corrective.linear.model import LinearModel
 from gridmend.solvers.corrective.problem.statement import USABLE_TOLERANCE
-from gridmend.solvers.linalg.kernel import InBools, InFloats, InFloats2, OutFloats, kernel
+from gridmend.solvers.linalg.kernel import (
+    InBools,
+    InFloats,
+    InFloats2,
+    InInts,
+    OutFloats,
+    OutFloats2,
+    OutInts,
+    kernel,
+)
 
 #: Controls can do more in AC than their sensitivities say, so a search is given up only if the
 #: linear model cannot take even this share off a violation.
@@ -30,28 +39,23 @@ def best_single_moves(
 
 def most_gainful(model: LinearModel, gain: Floats, move: Floats, count: int) -> Ints:
     """The `count` controls that gain most; of those that gain alike, the cheapest."""
-    useful = np.flatnonzero(gain > 10.0**-_GAIN_DECIMALS * gain.max(initial=0.0) + _NO_GAIN)
-    if not len(useful):
-        return useful
-    objective, rows, moves = model.problem.objective, model.controls[useful], move[useful]
-    price = objective.prices(rows, moves, model.gradient[useful])
-    order = np.lexsort(
-        (price * moves + objective.charge[rows], -np.round(gain[useful] / gain.max(), _GAIN_DECIMALS))
-    )
-    return useful[order[:count]]
+    objective, best = model.problem.objective, np.empty(count, np.int64)
+    prices = objective.price_up, objective.price_down, objective.charge
+    return best[: _most_gainful(gain, move, model.gradient, model.controls, *prices, best)]
 
 
-def reach(model: LinearModel, rows: np.ndarray, columns: np.ndarray | slice = slice(None)) -> Floats:
-    """(rows, controls): the most that each control can take off each row."""
-    effect = model.matrix[rows][:, columns]
-    return np.maximum(np.maximum(-effect * model.low[columns], -effect * model.high[columns]), 0)
+def reach(model: LinearModel, rows: Ints, columns: Ints) -> Floats:
+    """(rows, columns): the most that each control can take off each row."""
+    out = np.empty((len(rows), len(columns)))
+    _reach(model.matrix, model.low, model.high, rows, columns, out)
+    return out
 
 
 def covering_bound(model: LinearModel, allowed: Bools, share: float = 1.0) -> int:
     """Fewer controls than this cannot take `share` of its excess off every row, even one row at a time."""
     needed = model.constant - model.usable_tolerance / USABLE_TOLERANCE
     rows = np.flatnonzero(needed > 0)
-    best_first = -np.sort(-reach(model, rows, allowed), axis=1)
+    best_first = np.sort(reach(model, rows, np.flatnonzero(allowed)), axis=1)[:, ::-1]
     short = (np.cumsum(best_first, axis=1) < share * needed[rows, None]).sum(axis=1)
     beyond_all = short == best_first.shape[1]
     return int(np.where(beyond_all, _NEVER, short + 1).max(initial=0))
@@ -60,6 +64,51 @@ def covering_bound(model: LinearModel, allowed: Bools, share: float = 1.0) -> in
 def could_clear(model: LinearModel, allowed: Bools, most: int) -> bool:
     """False if `most` of these controls fall so far short in the model that AC is not worth trying."""
     return covering_bound(model, allowed, _HOPE) <= most
+
+
+@kernel
+def _most_gainful(
+    gain: InFloats,
+    move: InFloats,
+    gradient: InFloats,
+    controls: InInts,
+    price_up: InFloats,
+    price_down: InFloats,
+    charge: InFloats,
+    best: OutInts,
+) -> int:
+    """Fills `best` by insertion, and returns how many it has."""
+    greatest, count, levels, costs = 0.0, 0, np.empty(len(best)), np.empty(len(best))
+    for j in range(len(gain)):
+        greatest = max(greatest, gain[j])
+    for j in range(len(gain)):
+        if gain[j] <= 10.0**-_GAIN_DECIMALS * greatest + _NO_GAIN:
+            continue
+        level, c, place = np.rint(gain[j] / greatest * 10.0**_GAIN_DECIMALS), controls[j], count
+        cost = ((price_up[c] if move[j] > 0 else -price_down[c]) + gradient[j]) * move[j] + charge[c]
+        while place and (
+            level > levels[place - 1] or (level == levels[place - 1] and cost < costs[place - 1])
+        ):
+            if place < len(best):
+                best[place], levels[place], costs[place] = (
+                    best[place - 1],
+                    levels[place - 1],
+                    costs[place - 1],
+                )
+            place -= 1
+        if place < len(best):
+            best[place], levels[place], costs[place], count = j, level, cost, min(count + 1, len(best))
+    return count
+
+
+@kernel
+def _reach(
+    matrix: InFloats2, low: InFloats, high: InFloats, rows: InInts, columns: InInts, out: OutFloats2
+) -> None:
+    for k in range(len(rows)):
+        for p in range(len(columns)):
+            j = columns[p]
+            out[k, p] = max(-matrix[rows[k], j] * low[j], -matrix[rows[k], j] * high[j], 0.0)
 
 
 @kernel

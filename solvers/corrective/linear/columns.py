@@ -10,7 +10,15 @@ from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.controls.table import Controls, split
 from gridmend.solvers.corrective.problem.objective import Objective
 from gridmend.solvers.corrective.problem.statement import OperatingPoint
-from gridmend.solvers.linalg.kernel import InComplexes, InFloats3, InInts, OutFloats2, kernel
+from gridmend.solvers.linalg.kernel import (
+    InComplexes,
+    InFloats,
+    InFloats3,
+    InInts,
+    OutComplexes,
+    OutFloats2,
+    kernel,
+)
 from gridmend.solvers.powerflow.limit_rows import Slopes
 
 
@@ -46,25 +54,24 @@ class ControlColumns:
 
     def response(self, step: Floats) -> tuple[Complexes, Complexes, Floats]:
         """To this change of every control: Δθ + j·ΔV, the branches' flows, and each island's pickup."""
-        solution, entries = self._at.solution, np.flatnonzero(step[self._column])
-        injected = self._injection[entries] * step[self._column[entries]]
-        at_buses = np.zeros_like(solution.state.v)
-        np.add.at(at_buses, self._bus[entries], injected)
+        solution = self._at.solution
+        at_buses = np.zeros(len(solution.state.v), complex)
+        _add_injections(self._column, self._bus, self._injection, step, at_buses)
         change, pickup_pu = self._at.respond(at_buses)
         flow_pu = self._at.flow_change(change)
         flow_pu += solution.flow_pu
         if len(self._within_branch):
-            within = self._end[entries] >= 0
-            np.subtract.at(flow_pu.ravel(), self._end[entries[within]], injected[within])
+            _add_injections(self._column, self._end, self._injection, -step, flow_pu.ravel())
         return change, flow_pu, pickup_pu
 
     def sensitivities(self, slopes: Slopes) -> Floats:
         """(rows, controls): eq. 32."""
         matrix = np.zeros((len(slopes.excess), len(self._controls)))
-        row, entry = np.nonzero(slopes.end[:, None] == self._end[self._within_branch])
-        entry = self._within_branch[entry]
-        direct = -(self._injection[entry] * slopes.by_flow[row]).real
-        np.add.at(matrix, (row, self._column[entry]), direct)
+        if len(self._within_branch):
+            row, entry = np.nonzero(slopes.end[:, None] == self._end[self._within_branch])
+            entry = self._within_branch[entry]
+            direct = -(self._injection[entry] * slopes.by_flow[row]).real
+            np.add.at(matrix, (row, self._column[entry]), direct)
         _add_products(slopes.by_injection, self._column, self._bus, self._injection, matrix)
         return matrix
 
@@ -81,6 +88,15 @@ class ControlColumns:
         price[units, 0] += by_unit[self._table.element_idx[own[units]]]
         worth = price[:, 0] * self._injection.real + price[:, 1] * self._injection.imag
         return np.bincount(self._column, worth, len(self._controls)).astype(float)
+
+
+@kernel
+def _add_injections(
+    column: InInts, place: InInts, injection: InComplexes, step: InFloats, out: OutComplexes
+) -> None:
+    for e in range(len(column)):
+        if step[column[e]] != 0 and place[e] >= 0:
+            out[place[e]] += injection[e] * step[column[e]]
 
 
 @kernel

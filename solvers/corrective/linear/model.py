@@ -14,6 +14,12 @@ from gridmend.solvers.controls.table import Setting
 from gridmend.solvers.corrective.linear.columns import ControlColumns
 from gridmend.solvers.corrective.problem.constraints import Response
 from gridmend.solvers.corrective.problem.statement import USABLE_TOLERANCE, OperatingPoint, Problem
+from gridmend.solvers.linalg.kernel import (
+    InFloats,
+    InInts,
+    OutInts,
+    kernel,
+)
 from gridmend.solvers.powerflow.limit_rows import NO_CUTS, Cuts, tangents
 
 #: Each row costs a transposed solve and slows every program, so they come a few at a time.
@@ -76,9 +82,8 @@ class LinearModel:
             solution, self.controls, step, flow_pu, solution.state.vm + change.imag, pickup_pu
         )
         excess = problem.constraints.predicted(self.point.excess, response)
-        over = np.flatnonzero(excess > 0)
-        violation = np.maximum(excess[over] - USABLE_TOLERANCE * problem.tolerance[over], 0).sum()
-        return Prediction(columns, moves, change, flow_pu, excess, float(violation))
+        violation = problem.summary(excess)[0]
+        return Prediction(columns, moves, change, flow_pu, excess, violation)
 
     def loss_curvature(self, columns: Ints) -> Floats:
         """Second derivatives of the losses Σ r·|S|², in MW, by each control on its own."""
@@ -93,18 +98,15 @@ class LinearModel:
 
     def learn(self, prediction: Prediction) -> bool:
         """Add rows for the constraints that the model makes too light of. False if there are none."""
-        over = np.flatnonzero(prediction.excess > _NOTICEABLE_EXCESS)
-        if not len(over) or len(self.cuts) >= _MOST_ROWS:
+        if len(self.cuts) >= _MOST_ROWS:
             return False
-        known = np.zeros(len(prediction.excess))
-        np.maximum.at(known, self.cuts.limit, self._row_excess(prediction.columns, prediction.moves))
-        missed = prediction.excess[over] - known[over]
-        count = min(_ROWS_AT_ONCE, (missed >= _NOTICEABLE_EXCESS).sum())
-        if not count or missed.sum() < _NOTICEABLE_SHARE * prediction.violation:
+        worst = np.empty(_ROWS_AT_ONCE, np.int64)
+        known = self._row_excess(prediction.columns, prediction.moves)
+        count, missed = _most_missed(prediction.excess, self.cuts.limit, known, worst)
+        if not count or missed < _NOTICEABLE_SHARE * prediction.violation:
             return False
-        worst = over[np.argsort(-missed, kind="stable")[:count]]
         vm_pu = self.point.solution.state.vm + prediction.change.imag
-        new = tangents(self.problem.limits, worst, prediction.flow_pu, vm_pu).without(self.cuts)
+        new = tangents(self.problem.limits, worst[:count], prediction.flow_pu, vm_pu).without(self.cuts)
         self._add_rows(new)
         return len(new) > 0
 
@@ -132,7 +134,7 @@ class LinearModel:
         return self.cuts[np.sort(np.argsort(-excess, kind="stable")[:count])]
 
     def _row_excess(self, columns: Ints, moves: Floats) -> Floats:
-        return self.constant + self.matrix[:, columns] @ moves
+        return self.constant + self.matrix.take(columns, axis=1) @ moves
 
     def _tangents_at(self, limit: Ints, point: OperatingPoint) -> Cuts:
         return tangents(self.problem.limits, limit, point.solution.flow_pu, point.solution.state.vm)
@@ -147,7 +149,7 @@ class LinearModel:
                 matrix[rows] = self._columns.sensitivities(slopes.through_grid)
             elif slopes.by_control is not None:
                 matrix[rows] = slopes.by_control[:, self.controls]
-        constant = excess - matrix[:, self.moved] @ self.move[self.moved]
+        constant = excess - matrix.take(self.moved, axis=1) @ self.move[self.moved]
         self.cuts += cuts
         self.matrix = np.concatenate([self.matrix, matrix])
         self.constant = np.concatenate([self.constant, constant])
@@ -156,3 +158,26 @@ class LinearModel:
 def whole_model(problem: Problem, point: OperatingPoint, cuts: Cuts = NO_CUTS) -> LinearModel:
     """With a column for every control."""
     return LinearModel(problem, point, np.arange(len(problem.controls)), cuts)
+
+
+@kernel
+def _most_missed(excess: InFloats, limit: InInts, of_row: InFloats, worst: OutInts) -> tuple[int, float]:
+    """Fills `worst` with the constraints whose rows hide most. Returns how many, and all that is hidden."""
+    count, total, amounts = 0, 0.0, np.empty(len(worst))
+    for k in range(len(excess)):
+        if excess[k] <= _NOTICEABLE_EXCESS:
+            continue
+        missed, place = excess[k], count
+        for row in range(len(limit)):
+            if limit[row] == k:
+                missed = min(missed, excess[k] - of_row[row])
+        total += missed
+        if missed < _NOTICEABLE_EXCESS:
+            continue
+        while place and missed > amounts[place - 1]:
+            if place < len(worst):
+                worst[place], amounts[place] = worst[place - 1], amounts[place - 1]
+            place -= 1
+        if place < len(worst):
+            worst[place], amounts[place], count = k, missed, min(count + 1, len(worst))
+    return count, total

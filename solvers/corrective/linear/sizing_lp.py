@@ -62,9 +62,12 @@ class Slacks:
     """One for each constraint that has rows in the model."""
 
     def __init__(self, model: LinearModel, *, pairing_price: float) -> None:
-        constraints, limit = model.problem.constraints, np.unique(model.cuts.limit)
+        constraints, limit = (
+            model.problem.constraints,
+            np.array(sorted({*model.cuts.limit.tolist()}), np.int64),
+        )
         self.effects = -1.0 * (model.cuts.limit[:, None] == limit)
-        self.price = np.where(constraints.among(constraints.pairing, limit), pairing_price, 1.0)
+        self.price = np.where(limit >= constraints.pairing.start, pairing_price, 1.0)
         self.usable_tolerance = USABLE_TOLERANCE * PERCENT * constraints.tolerance[limit]
 
 

@@ -14,6 +14,11 @@ import numpy as np
 
 from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.corrective.problem.statement import OperatingPoint, Problem
+from gridmend.solvers.linalg.kernel import (
+    InFloats,
+    InFloats2,
+    kernel,
+)
 from gridmend.solvers.powerflow.limit_rows import limit_slopes, tangents
 from gridmend.solvers.powerflow.limits import Limits
 from gridmend.solvers.powerflow.sensitivity import Linearisation
@@ -42,22 +47,30 @@ class Risk:
 
     @property
     def confidence(self) -> float:
-        return self._confidence_with(self.slack)
+        return _share_within(self.added, self.slack)
 
     def slack_for(self, confidence: float) -> Floats:
         """What each limit needs for this confidence. Those that need more get equal chances to break."""
-        by_size = np.sort(self.added, axis=0)
+        by_size = np.sort(self.added.T, axis=1)
         low, high = 0, _DRAWS - 1
         while low < high:
             middle = (low + high) // 2
-            if self._confidence_with(np.maximum(by_size[middle], self.slack)) >= confidence:
+            if _share_within(self.added, np.maximum(by_size[:, middle], self.slack)) >= confidence:
                 high = middle
             else:
                 low = middle + 1
-        return np.asarray(np.maximum(by_size[high], 0))
+        return np.asarray(np.maximum(by_size[:, high], 0))
 
-    def _confidence_with(self, slack: Floats) -> float:
-        return float((self.added <= slack).all(axis=1).mean())
+
+@kernel
+def _share_within(added: InFloats2, slack: InFloats) -> float:
+    count = 0
+    for draw in range(len(added)):
+        within = True
+        for k in range(len(slack)):
+            within &= added[draw, k] <= slack[k]
+        count += within
+    return count / len(added)
 
 
 def risk_of(problem: Problem, point: OperatingPoint) -> Risk:
@@ -87,7 +100,7 @@ def risk_of(problem: Problem, point: OperatingPoint) -> Risk:
         by_load_before = error * _by_load(limits, assessment.linearised_before, near[doubtful], excess_before)
     added, added_before = np.hsplit(_drawn(np.vstack([by_load, by_load_before])), [len(near)])
     added[:, doubtful] = np.where(added_before > slack_before[near[doubtful]], -np.inf, added[:, doubtful])
-    return Risk(near, slack[near], added)
+    return Risk(near, slack[near], np.ascontiguousarray(added))
 
 
 def _demand_pu(solution: Solution) -> Complexes:

@@ -12,6 +12,12 @@ import numpy as np
 
 from gridmend.solvers.arrays import Complexes, Floats, Ints
 from gridmend.solvers.controls.table import Controls, Setting
+from gridmend.solvers.linalg.kernel import (
+    InFloats,
+    InInts,
+    OutFloats,
+    kernel,
+)
 from gridmend.solvers.powerflow.limit_rows import Cuts, Slopes, limit_slopes
 from gridmend.solvers.powerflow.limits import FAR_INSIDE, Limits
 from gridmend.solvers.powerflow.sensitivity import Linearisation
@@ -91,31 +97,20 @@ class BalancingRoom(Family):
         self._low = np.minimum(units.pmin_mw / base_mva, now)
         self._high = np.maximum(units.pmax_mw / base_mva, now)
         self._islands, self._start_pu = len(start.islands), start.state.dispatch.p_pu
-        self._ramp_pu = None if time_limit_s is None else units.ramp_mw_per_min / 60 * time_limit_s / base_mva
+        self._ramp_pu = np.full(len(units), np.inf)
+        if time_limit_s is not None:
+            self._ramp_pu = units.ramp_mw_per_min / 60 * time_limit_s / base_mva
         # An island that DC links feed has no room of its own to keep.
         self._aim_pu = self._AIM_PU * np.tile(~start.islands.fed_by_dc, 2)
         self.tolerance = np.full(2 * self._islands, self.WEIGHT * (self._AIM_PU + self._PRECISION_PU))
 
     def excess(self, setting: Setting, solution: Solution) -> Floats:
         balancing, dispatch = solution.equations.balancing, solution.state.dispatch
-        units = np.flatnonzero(balancing.weight > 0)
-        island, p_pu = balancing.island[units], dispatch.p_pu[units]
-        # Where no unit shares, what is unmet shows in no unit's room.
-        unmet = dispatch.unmet_pu * (np.bincount(island, minlength=self._islands) == 0)
-        up, down = self._high[units] - p_pu, p_pu - self._low[units]
-        if self._ramp_pu is not None:
-            picked_up, weight = p_pu - self._start_pu[units], balancing.weight[units]
-            up = self._in_time(up, self._ramp_pu[units] - picked_up, weight, island)
-            down = self._in_time(down, self._ramp_pu[units] + picked_up, weight, island)
-        more, less = np.bincount(island, up, self._islands), np.bincount(island, down, self._islands)
-        lacking = np.concatenate([unmet - more, -unmet - less])
+        lacking = np.empty(2 * self._islands)
+        for side, (bound, way) in enumerate(((self._high, 1.0), (self._low, -1.0))):
+            units = balancing.island, balancing.weight, dispatch.p_pu, self._start_pu, self._ramp_pu, bound
+            _lacking(*units, way, dispatch.unmet_pu, lacking[side * self._islands :])
         return self.WEIGHT * np.maximum(lacking + self._aim_pu, -self._AMPLE_PU)
-
-    def _in_time(self, room: Floats, ramp_left: Floats, weight: Floats, island: Ints) -> Floats:
-        """Each unit's room, given that all move by the same multiple of their weights."""
-        multiple, is_slow = np.full(self._islands, np.inf), ramp_left < room
-        np.minimum.at(multiple, island[is_slow], ramp_left[is_slow] / weight[is_slow])
-        return np.asarray(np.minimum(room, multiple[island] * weight))
 
     def predicted(self, excess: Floats, response: Response) -> Floats:
         return excess + self.WEIGHT * np.concatenate([response.pickup_pu, -response.pickup_pu])
@@ -126,6 +121,32 @@ class BalancingRoom(Family):
         by_injection = at.regulated(at.extra_multipliers[:, :, None] * within[:, None, :])
         no_end = np.full(len(cuts), -1)
         return FamilySlopes(Slopes(excess[cuts.limit], by_injection, no_end, np.zeros(len(cuts), complex)))
+
+
+@kernel
+def _lacking(
+    island: InInts,
+    weight: InFloats,
+    p: InFloats,
+    p_at_start: InFloats,
+    ramp: InFloats,
+    bound: InFloats,
+    way: float,
+    unmet: InFloats,
+    out: OutFloats,
+) -> None:
+    """Minus each island's room this `way`, if its units all move by one multiple of their weights."""
+    multiple = np.full(len(unmet), np.inf)
+    for i in range(len(unmet)):
+        out[i] = way * unmet[i]  # Only where no unit shares: else it shows in their room.
+    for u in range(len(p)):
+        if weight[u] > 0:
+            out[island[u]], ramp_left = 0.0, ramp[u] - way * (p[u] - p_at_start[u])
+            if ramp_left < way * (bound[u] - p[u]):
+                multiple[island[u]] = min(multiple[island[u]], ramp_left / weight[u])
+    for u in range(len(p)):
+        if weight[u] > 0:
+            out[island[u]] -= min(way * (bound[u] - p[u]), multiple[island[u]] * weight[u])
 
 
 class Pairing(Family):
@@ -178,8 +199,13 @@ class Constraints:
     def predicted(self, excess: Floats, response: Response) -> Floats:
         return np.concatenate([family.predicted(excess[rows], response) for family, rows in self._families])
 
-    def slopes(self, at: Linearisation, cuts: Cuts, excess: Floats) -> Iterator[tuple[Ints, FamilySlopes]]:
+    def slopes(
+        self, at: Linearisation, cuts: Cuts, excess: Floats
+    ) -> Iterator[tuple[Ints | slice, FamilySlopes]]:
         """For each family that has some of these cuts: their places among them, and their slopes."""
+        if cuts.limit.max() < self.limits.stop:
+            yield slice(None), self._families[0][0].slopes(at, cuts, excess)
+            return
         for family, rows in self._families:
             if len(places := np.flatnonzero(self.among(rows, cuts.limit))):
                 own = replace(cuts[places], limit=cuts.limit[places] - rows.start)

@@ -17,6 +17,10 @@ from gridmend.solvers.corrective.problem.constraints import (
 )
 from gridmend.solvers.corrective.problem.objective import Objective
 from gridmend.solvers.corrective.request import StudyOptions
+from gridmend.solvers.linalg.kernel import (
+    InFloats,
+    kernel,
+)
 from gridmend.solvers.network.couplers import keeps_islands
 from gridmend.solvers.powerflow.assessment import Assessment
 from gridmend.solvers.powerflow.equations import Equations, build_equations
@@ -125,21 +129,34 @@ class Problem:
             return None
 
     def point(self, setting: Setting, solution: Solution) -> OperatingPoint:
-        constraints = self.constraints
-        excess = constraints.excess(setting, solution)
-        over = np.flatnonzero(excess > 0)
-        above, tolerance = excess[over], self.tolerance[over]
+        excess = self.constraints.excess(setting, solution)
+        violation, severity, clears = self.summary(excess)
         return OperatingPoint(
             setting=setting,
             solution=solution,
             excess=excess,
-            violation=float(np.maximum(above - USABLE_TOLERANCE * tolerance, 0).sum()),
-            severity=float(above[constraints.among(constraints.limits, over)].sum()),
-            clears=bool((above <= tolerance).all()),
+            violation=violation,
+            severity=severity,
+            clears=clears,
             value=self.objective.of_solution(solution) + self.objective.of_moves(self.controls, setting),
         )
+
+    def summary(self, excess: Floats) -> tuple[float, float, bool]:
+        """The `violation`, `severity` and `clears` of a point with this excess."""
+        return _summary(excess, self.tolerance, self.constraints.limits.stop)
 
     def is_feasible(self, point: OperatingPoint) -> bool:
         """Whether the point keeps the families that even a partial plan must keep."""
         constraints = self.constraints
         return all(constraints.keeps(rows, point.excess) for rows in (constraints.room, constraints.pairing))
+
+
+@kernel
+def _summary(excess: InFloats, tolerance: InFloats, limits: int) -> tuple[float, float, bool]:
+    violation, severity, clears = 0.0, 0.0, True
+    for k in range(len(excess)):
+        if excess[k] > 0:
+            violation += max(excess[k] - USABLE_TOLERANCE * tolerance[k], 0.0)
+            severity += excess[k] if k < limits else 0.0
+            clears &= excess[k] <= tolerance[k]
+    return violation, severity, clears

@@ -45,15 +45,16 @@ class ReactiveLimits:
         limit = r.switched(at.limit, at.q_pu, at.vm[r.bus_idx] - equations.setpoints)
         for group in self._stuck:
             limit[group] = at.limit[group] or limit[group]
-        changed = limit != at.limit
-        if not changed.any():
+        if limit.tobytes() == at.limit.tobytes():
             self._require_control(equations, at)
             return None
-        beyond = np.where(at.limit == 0, np.abs(at.q_pu - r.middle) - r.half_range, 0.0) * changed
+        changed = limit != at.limit
         if self._careful:
-            limit = _furthest_only(at.limit, limit, beyond * ~_spared(equations, at.limit, limit))
+            beyond = _beyond_pu(r, at) * changed * ~_spared(equations, at.limit, limit)
+            limit = _furthest_only(at.limit, limit, beyond)
         self._rounds_left -= 1
         if not self._rounds_left or (limit.tobytes() in self._seen and not self._end_cycle(r, limit)):
+            beyond = _beyond_pu(r, at) * changed
             worst = int((beyond + 1e-9 * changed).argmax())
             size_mvar = float(beyond[worst]) * equations.network.base_mva
             raise NoPowerFlow("limit_cycle", int(r.bus_idx[worst]), size_mvar)
@@ -90,6 +91,11 @@ class ReactiveLimits:
             island = equations.circuit.islands.of_bus[r.bus_idx]
             if at.limit[island == island[group]].all():
                 raise NoPowerFlow("limit_cycle", int(r.bus_idx[group]))
+
+
+def _beyond_pu(r: Regulation, at: Iterate) -> Floats:
+    """How far each group that holds its set-point is outside its range."""
+    return np.where(at.limit == 0, np.abs(at.q_pu - r.middle) - r.half_range, 0.0)
 
 
 def _spared(equations: Equations, old: Ints, new: Ints) -> Bools:
