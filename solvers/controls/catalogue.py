@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from gridmend.solvers.controls.actions import ActionRequest, Automaton, RemedialAction
 from gridmend.solvers.controls.usage import UsageLimit
 
+#: A unit that is further below its maximum has left it, and has no windup.
+AT_MAXIMUM_MW = 0.05
+
 
 @dataclass(frozen=True)
 class CatalogueEntry:
@@ -34,6 +37,8 @@ class CatalogueEntry:
     participation: float | None = None
     #: Who moves it, for the catalogue's limits.
     operator: str | None = None
+    #: Units at their maximum: by how much their share must fall before they leave it.
+    windup_mw: float | None = None
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ _LEAST_MOVE_SHARE = 0.05
 class Redispatch(ControlType):
     name, unit, table = "redispatch", "MW", "generators"
     supplies_mw, time_s = 1.0, 60.0
-    own_fields = ("ramp_mw_per_min", "participation")
+    own_fields = ("ramp_mw_per_min", "participation", "windup_mw")
 
     def exists(self, network: Network) -> Bools:
         return network.generators.pmax_mw > network.generators.pmin_mw
@@ -57,7 +57,7 @@ class Redispatch(ControlType):
 
     def with_facts(self, network: Network, entries: Sequence[CatalogueEntry]) -> Network:
         units = network.generators
-        for field in self.own_fields:
+        for field in ("ramp_mw_per_min", "participation"):
             if stating := [entry for entry in entries if getattr(entry, field) is not None]:
                 column, rows = getattr(units, field).copy(), rows_by_id(units.id)
                 for entry in stating:

@@ -29,6 +29,7 @@ _NOT_NEGATIVE = (
     "sheddable_fraction",
     "min_move",
     "participation",
+    "windup_mw",
 )
 _POSITIVE = ("step", "priority")
 

@@ -13,6 +13,7 @@ from statistics import NormalDist
 import numpy as np
 
 from gridmend.solvers.arrays import Complexes, Floats, Ints
+from gridmend.solvers.corrective.plan.windup import added_by_windup
 from gridmend.solvers.corrective.problem.statement import OperatingPoint, Problem
 from gridmend.solvers.linalg.kernel import (
     InFloats,
@@ -77,11 +78,15 @@ def risk_of(problem: Problem, point: OperatingPoint) -> Risk:
     limits, assessment, error = problem.limits, problem.assessment, problem.options.load_error
     excess = limits.excess(point.solution)
     slack, probed = limits.tolerance - excess, error * _probed_deviation(limits, point.linearisation, excess)
-    closeness = slack / np.maximum(probed, _NO_DEVIATION)
+    shift = added_by_windup(problem, point.solution)
+    closeness = (slack - shift) / np.maximum(probed, _NO_DEVIATION)
     if (before := assessment.before) is not None:
         # With its allowance back, since what stood before is excused however small it was.
         excess_before = limits.excess(before)
         slack_before = limits.tolerance - excess_before - limits.allowance
+        if assessment.excess_before is not None:
+            # A lost unit that shows 0 MW is back at 0 MW in `before`, which would excuse its own overloads.
+            slack_before = np.maximum(slack_before, limits.tolerance - assessment.excess_before)
         closeness[slack_before < -_NEAR_PROBED * probed] = np.inf
     elif assessment.excess_before is not None:
         closeness[assessment.excess_before > limits.tolerance] = np.inf
@@ -89,10 +94,10 @@ def risk_of(problem: Problem, point: OperatingPoint) -> Risk:
     near = near[np.argsort(closeness[near], kind="stable")[:_MOST_LIMITS]]
 
     by_load = error * _by_load(limits, point.linearisation, near, excess)
-    counted = slack[near] < _NEAR * np.linalg.norm(by_load, axis=1)
+    counted = (slack - shift)[near] < _NEAR * np.linalg.norm(by_load, axis=1)
     near, by_load = near[counted], by_load[counted]
     if before is None:
-        return Risk(near, slack[near], _drawn(by_load))
+        return Risk(near, slack[near], _drawn(by_load) + shift[near])
     # A state's own deviations stand in for those before the outages, generously, to pick the limits.
     doubtful = np.flatnonzero(slack_before[near] < _NEAR_PROBED * np.linalg.norm(by_load, axis=1))
     by_load_before = np.empty((0, by_load.shape[1]))
@@ -100,7 +105,7 @@ def risk_of(problem: Problem, point: OperatingPoint) -> Risk:
         by_load_before = error * _by_load(limits, assessment.linearised_before, near[doubtful], excess_before)
     added, added_before = np.hsplit(_drawn(np.vstack([by_load, by_load_before])), [len(near)])
     added[:, doubtful] = np.where(added_before > slack_before[near[doubtful]], -np.inf, added[:, doubtful])
-    return Risk(near, slack[near], np.ascontiguousarray(added))
+    return Risk(near, slack[near], np.ascontiguousarray(added + shift[near]))
 
 
 def _demand_pu(solution: Solution) -> Complexes:
