@@ -12,7 +12,7 @@ import os
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -24,15 +24,16 @@ import psutil
 from benchmarks.fault_cluster import Cluster
 from benchmarks.pages import print_table, write_table
 from benchmarks.scenarios import draw_outages, secure_network
+from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.formats.write import write_network
 from gridmend.solvers.powerflow.base_case import prepare
-from tests.service.processes import Client, eventually
+from tests.service.processes import Client, Worker, eventually
 
 OUTAGES = 20
 SNAPSHOT_EVERY_S = 2.0
 #: A client tries this long, and this often, to have a request acknowledged.
 PATIENCE_S, RETRY_S = 60.0, 1.0
-#: Of resident memory, from the first quarter of the run to its end.
+#: Of private memory, from the first quarter of the run to its end.
 FLAT_GROWTH = 0.05
 
 
@@ -69,13 +70,15 @@ def listed(client: Client, path: str) -> dict[str, dict]:
     return items
 
 
-def megabytes(processes: list[psutil.Process]) -> dict[int, np.ndarray]:
-    """Resident and private."""
-    sizes = {}
-    for process in processes:
+def private_mb(worker: Worker) -> dict[tuple[str, int], float]:
+    """What each process shares with no other, by its role and its pid."""
+    sizes, (own, *others) = {}, worker.family()
+    for process in (own, *others):
         with suppress(psutil.Error):
-            used = process.memory_full_info()
-            sizes[process.pid] = np.array([used.rss, used.uss]) / 1e6
+            role = (
+                "worker" if process == own else "pools' parents" if process.ppid() == own.pid else "solvers"
+            )
+            sizes[role, process.pid] = process.memory_full_info().uss / 1e6
     return sizes
 
 
@@ -111,15 +114,17 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
                 snapshots.append(threads.submit(ems.post, f"{path}/snapshots", {"loads": changed}, k))
             request = {"outages": outages[k % len(outages)]} | json.loads(options.request)
             studies.append(threads.submit(ems.post, f"{path}/studies", request, k))
-            if k in (options.studies // 4, options.studies // 2):
-                memory.append(threads.submit(lambda: megabytes(cluster.workers[1].family())))
+            if k in (options.studies * quarter // 4 for quarter in (1, 2, 3)):
+                memory.append(threads.submit(private_mb, cluster.workers[1]))
     faults = hurting.result()
     eventually(lambda: client.is_ready() and not client.metric("gridmend_active_studies"))
-    sizes = [*(sample.result() for sample in memory), megabytes(cluster.workers[1].family())]
+    sizes = [*(sample.result() for sample in memory), private_mb(cluster.workers[1])]
     lasting = set.intersection(*map(set, sizes))
-    resident, private = np.array([sum(sample[pid] for pid in lasting) for sample in sizes]).T
-    for pid in sorted(lasting):
-        print(f"process {pid}, resident MB:", *(f"{sample[pid][0]:.1f}" for sample in sizes), file=sys.stderr)
+    by_role = defaultdict[str, np.ndarray](lambda: np.zeros(len(sizes)))
+    for role, pid in sorted(lasting):
+        by_role[role] += (of_process := [sample[role, pid] for sample in sizes])
+        print(f"{role}, {pid}, private MB:", *(f"{mb:.1f}" for mb in of_process), file=sys.stderr)
+    private = np.sum(list(by_role.values()), axis=0)
 
     stored, kept = listed(client, "/v1/studies"), listed(client, f"{path}/snapshots")
     sent = [each.result() for each in (*studies, *snapshots)]
@@ -128,6 +133,8 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
     for study in failed:
         print(f"failed: {study['id']} of {study['created_at']}: {study['error']}", file=sys.stderr)
     first_ms = [study["first_plan_ms"] for study in stored.values() if study["first_plan_ms"] is not None]
+    deadline_ms = 1e3 * json.loads(options.request).get("deadline_s", StudyOptions.deadline_s)
+    late_ms = [study["duration_ms"] for study in stored.values() if study["duration_ms"] > 1.1 * deadline_ms]
     figures = {
         "Faults": "; ".join(faults),
         "Contingencies, snapshots sent": f"{len(studies)}, {len(snapshots)}",
@@ -140,13 +147,18 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
         "First plan, p50 / p95 / longest, ms": " / ".join(
             f"{ms:.0f}" for ms in np.percentile(first_ms, (50, 95, 100))
         ),
+        "Over 10 % past the deadline, and the longest, ms": f"{len(late_ms)}, {max(late_ms, default='-')}",
+        "First tasks that another pool took up": f"{client.metric('gridmend_stand_ins_total'):.0f}",
         "Tasks run again": f"{client.metric('gridmend_task_retries_total'):.0f}",
         "The unhurt worker's processes that lasted": f"{len(lasting)} of {len(sizes[-1])}",
-        "Their resident memory after a quarter / half / all, MB": " / ".join(f"{mb:.0f}" for mb in resident),
-        "Of that, private": " / ".join(f"{mb:.0f}" for mb in private),
+        "Their private memory after each quarter, MB": " / ".join(f"{mb:.1f}" for mb in private),
+        **{
+            f"Of that, the {role}": " / ".join(f"{mb:.1f}" for mb in of_role)
+            for role, of_role in by_role.items()
+        },
         "The machine's load average, and its cores": f"{os.getloadavg()[1]:.1f}, {os.cpu_count()}",
     }
-    return figures, not lost and not failed and resident[-1] <= (1 + FLAT_GROWTH) * resident[0]
+    return figures, not lost and not failed and private[-1] <= (1 + FLAT_GROWTH) * private[0]
 
 
 def main() -> None:

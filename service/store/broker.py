@@ -181,11 +181,13 @@ def consume(
     from billiard.process import current_process
     from celery import signals
     from celery.exceptions import SecurityWarning
+    from celery.worker.state import successful_requests
 
     # Celery speaks outside the JSON log at shutdown, and each pool would warn a root user of pickle's risk.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     warnings.filterwarnings("ignore", category=SecurityWarning)
     _log_only_news()
+    successful_requests.maxlen = 1  # Celery keeps a thousand ids to spot repeats. Claims do that here.
     app = celery_app(address)
     handler: TaskHandler
 

@@ -32,10 +32,11 @@ def run_pool(
         slot.take()
         name = ProcessName(pool, worker_id, os.getpid())
         runner = Runner(WorkerStore(address), name, slot, settings.cache_mb)
-        if pool in keys.LIVE_POOLS:
+        if pool != "batch":  # Each of the others may have to find a real contingency's first plan.
             # Here and not before the fork, because a solver's threads would not survive it.
             sample = files("gridmend") / "data" / "ieee118.json"
             warm_up(prepare(read_network(sample.read_bytes(), sample.name).network))
+        if pool in keys.LIVE_POOLS:
             threading.Thread(target=runner.keep_warm, name="keep-warm", daemon=True).start()
             runner.warm_stored_networks()
         gc.freeze()
