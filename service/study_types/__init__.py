@@ -22,6 +22,7 @@ _CLASSES = {
     "end_state": "EndState",
     "plan_file": "PlanFile",
     "judgement": "Judgement",
+    "list_judgement": "ListJudgement",
 }
 
 

@@ -82,6 +82,9 @@ class CatalogueEntryBody(Body):
         None, description="Units: the weight in balancing, in place of Pmax."
     )
     operator: ElementId | None = Field(None, description="Who moves it, for `limits`.")
+    windup_mw: Amount | None = Field(
+        None, description="Units at their maximum: by how much their share must fall before they leave it."
+    )
 
 
 class OperationBody(Body):
