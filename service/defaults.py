@@ -77,7 +77,7 @@ def with_defaults(request: BodyT, defaults: Body) -> tuple[BodyT, list[str]]:
         values["controls"] = [kind for kind in values["controls"] if kind != "load_shedding"]
     open_fields = type(request).model_fields.keys() - request.model_fields_set
     taken = {name: value for name, value in values.items() if name in open_fields}
-    return request.model_copy(update=taken), sorted(taken)
+    return request.model_copy(update=taken) if taken else request, sorted(taken)
 
 
 def validate_defaults(network: Network, defaults: Body) -> None:

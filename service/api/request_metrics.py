@@ -48,13 +48,17 @@ class RequestMetrics:
         request_id = given if _REQUEST_ID.fullmatch(given) else secrets.token_hex(12)
         added = [(b"x-content-type-options", b"nosniff"), (b"x-request-id", request_id.encode())]
 
+        unrecorded: list[tuple[int, float]] = []
+
         async def send_observed(message: Message) -> None:
             nonlocal is_answered
-            if message["type"] != "http.response.start":
+            if message["type"] == "http.response.start":
+                message["headers"], is_answered = [*message.get("headers", ()), *added], True
+                unrecorded.append((message["status"], time.perf_counter() - start))
                 return await send(message)
-            message["headers"], is_answered = [*message.get("headers", ()), *added], True
             await send(message)
-            self._record(scope, span, message["status"], time.perf_counter() - start)
+            if unrecorded:  # Only now, so that the client does not wait for the log.
+                self._record(scope, span, *unrecorded.pop())
 
         carried = {"request_id": request_id, "traceparent": headers.get("traceparent", "")}
         with continued("request", carried, SpanKind.SERVER) as span:
@@ -65,6 +69,9 @@ class RequestMetrics:
                     raise
                 log.exception("a request failed")
                 await problem(500, "the server failed; its log has the cause")(scope, receive, send_observed)
+            finally:
+                if unrecorded:
+                    self._record(scope, span, *unrecorded.pop())
 
     def _record(self, scope: Scope, span: Span, status: int, seconds: float) -> None:
         # Only the route's template is recorded: a path or a query could hold anything, even a key.

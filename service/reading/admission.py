@@ -75,7 +75,9 @@ def admit_study(
         else:
             study_type.validate(network, request)
     outages = getattr(request, "outages", [])
-    takes_plans = isinstance(request, CorrectiveRequest) and request.prepared is None and outages
+    takes_plans = (
+        state.has_playbook and outages and isinstance(request, CorrectiveRequest) and request.prepared is None
+    )
     return Admitted(
         sent=as_sent(own),
         complete=request.model_dump_json(exclude={"prepared"} if takes_plans else None).encode(),

@@ -1,6 +1,6 @@
 """Every Redis key, channel and queue. A name that ends in a colon is followed by an id.
 
-The Lua scripts see these names as the fields of the table `K`. `docs/storage.md` describes each.
+The Lua scripts spell these names `K.NAME`. `docs/storage.md` describes each.
 """
 
 from typing import Literal

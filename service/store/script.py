@@ -43,27 +43,25 @@ EVICT = "evict_cache"
 Argument = str | bytes | int | float | None
 
 
-def _source() -> str:
-    names = {
-        name: value for name, value in vars(keys).items() if name.isupper() and isinstance(value, str | int)
-    }
-    table = ", ".join(f"{name} = {orjson.dumps(value).decode()}" for name, value in names.items())
-    return "\n".join(
-        [
-            f"local K = {{{table}}}",
-            "local CHANNEL = ARGV[1]",
-            f"local BUCKETS_MS = {{{', '.join(map(str, BUCKETS_MS))}}}",
-            *((files(__package__) / "lua" / f"{name}.lua").read_text() for name in _FILES),
-            "return ops[ARGV[2]](unpack(ARGV, 3))",
-        ]
+def _quick(lua: str) -> str:
+    """Redis runs the whole script at each call, so keys become literals and only one operation is built."""
+    lua = re.sub(r"\bK\.([A-Z_]+)", lambda found: orjson.dumps(getattr(keys, found[1])).decode(), lua)
+    lua = re.sub(
+        r"^function ops\.(\w+)(\(.*?^end)$",
+        r"if OPERATION == '\1' then return (function\2)(unpack(ARGV, 3)) end",
+        lua,
+        flags=re.MULTILINE | re.DOTALL,
     )
+    head = f"local CHANNEL, OPERATION, BUCKETS_MS = ARGV[1], ARGV[2], {{{', '.join(map(str, BUCKETS_MS))}}}"
+    return f"{head}\n{lua}"
 
 
-_SOURCE = _source()
+_LUA = "\n".join((files(__package__) / "lua" / f"{name}.lua").read_text() for name in _FILES)
+_SOURCE = _quick(_LUA)
 #: Each operation's parameters, in order.
 PARAMETERS: dict[str, list[str]] = {
     name: re.findall(r"\w+", parameters)
-    for name, parameters in re.findall(r"^function ops\.(\w+)\(([^)]*)\)", _SOURCE, re.MULTILINE)
+    for name, parameters in re.findall(r"^function ops\.(\w+)\(([^)]*)\)", _LUA, re.MULTILINE)
 }
 #: The Redis commands that the operations use.
 COMMANDS = frozenset(re.findall(r"call\('([A-Z]+)'", _SOURCE))

@@ -32,6 +32,7 @@ class State:
     snapshot_info: Document | None
     #: What solving the file's own state gave; None until a worker has.
     solved: Document | None
+    has_playbook: bool
 
     @property
     def snapshot_id(self) -> str | None:
@@ -46,7 +47,7 @@ class State:
     def from_reply(cls, reply: Any, network_id: str, snapshot: str | None) -> Self:
         """Takes the reply of the operation `find_state`."""
         raise_if_missing(reply, network_id, snapshot)
-        snapshot_info, digest, info, network_digest, catalogue, defaults, solved = reply
+        snapshot_info, digest, info, network_digest, catalogue, defaults, solved, has_playbook = reply
         return cls(
             network_id=network_id,
             network_info=orjson.loads(info),
@@ -56,6 +57,7 @@ class State:
             defaults=defaults,
             snapshot_info=snapshot_info and orjson.loads(snapshot_info),
             solved=solved and orjson.loads(solved),
+            has_playbook=bool(has_playbook),
         )
 
 

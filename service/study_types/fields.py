@@ -1,7 +1,7 @@
 """The parts that requests of several kinds share, as checked at the edge."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -47,6 +47,10 @@ class Body(BaseModel):
     """Unknown fields, non-finite numbers and values of another type are refused."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True, frozen=True)
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        """Nothing changes a body. Pydantic would copy each default that is one, in every task."""
+        return self
 
     def plain(self, *left_out: str) -> dict[str, Any]:
         """The fields, with tuples for lists, as the solvers' frozen options take them."""

@@ -38,7 +38,7 @@ Parameters = ParamSpec("Parameters")
 
 _RETRY_AFTER_S = 0.2
 #: A plan gets this long to reach its client before the parts take every core.
-_HEAD_START_S = 0.006
+_HEAD_START_S = 0.003
 _NETWORKS_WARMED_AT_START = 3
 
 
@@ -131,9 +131,9 @@ class Runner:
         while not study.type.has_plan(lead) and (reprieved := self._with_more_time(task)):
             task = reprieved
             lead, parts = study.type.lead(self._job(task), publish)
+        shown = study.stored(study.gather(lead, {}) if parts else lead)
         if parts:
             time.sleep(max(0.0, min(published_at + _HEAD_START_S, task.due) - time.monotonic()))
-        shown = study.stored(study.gather(lead, {}) if parts else lead)
         _retrying(
             self._tasks.finish_lead,
             task.study_id,

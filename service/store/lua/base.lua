@@ -1,7 +1,6 @@
 -- What every operation shares. Times are whole milliseconds by Redis's clock, the only one that
 -- all machines agree on. Every operation may be repeated after a lost reply.
 
-local ops = {}
 local call = redis.call
 local clock = call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)

@@ -70,6 +70,7 @@ end
 function ops.find_state(network, snapshot)
   local fields = call('HMGET', K.NETWORK .. network, 'info', 'content', 'catalogue', 'defaults', 'solved')
   if not fields[1] then return 'no network' end
+  fields[6] = call('HEXISTS', K.NETWORK .. network, 'playbook')
   if snapshot == '*' then snapshot = newest_snapshot(network) or '' end
   if snapshot == '' then return {false, fields[2], unpack(fields)} end
   local info, digest = unpack(call('HMGET', snapshot_key(network, snapshot), 'info', 'content'))
