@@ -11,12 +11,12 @@ They are stored by depth in that tree: two paths agree from the root down to whe
 Every lane also has the border of `powerflow.newton`: a multiple c₀ of a dense column is taken off b, such
 that the first of one row's pair comes out as zero. That is a term with 1/γ = 0, and it is term 0.
 
-Rows are numbered by pivot, and a row's pair is rows 2k and 2k + 1 of an array of lanes.
+Rows are numbered by pivot, in this class's own `order`, and a pair is rows 2k and 2k + 1 of the lanes.
 """
 
 import numpy as np
 
-from gridmend.solvers.arrays import Floats, Ints
+from gridmend.solvers.arrays import Bools, Floats, Ints
 from gridmend.solvers.linalg.block_lu import BlockFactors
 from gridmend.solvers.linalg.kernel import (
     InFloats,
@@ -33,22 +33,41 @@ from gridmend.solvers.linalg.lanes import LANES, InInts2, OutInts2, in_lanes, lo
 
 #: The dense system grows with the cube of a lane's terms. Beyond this, new factors are cheaper.
 MOST_TERMS = 200
+#: Pivots are taken subtree by subtree, in runs of this many, so that their rows of lanes stay in the cache.
+_PIVOTS_IN_CACHE = 64
+
+
+def reordered_rows(start: np.ndarray, rows: np.ndarray, kept: Bools | bool = True) -> tuple[np.ndarray, Ints]:
+    """Compressed rows in another order: where each starts, and the old place of each entry."""
+    counts = (np.diff(start.astype(np.int64)) * kept)[rows]
+    new_start = np.r_[0, counts.cumsum()]
+    return new_start.astype(np.uint32), np.repeat(start[rows] - new_start[:-1], counts) + np.arange(
+        new_start[-1]
+    )
 
 
 class SharedFactors:
     """The caller fills in `rows` and `vectors` for terms from 1 on, and calls `forget` if it changes them."""
 
     def __init__(self, factors: BlockFactors, terms: int, border: Floats, border_row: int) -> None:
+        """`border` is (rows, 2). It and `border_row` are numbered as the matrix is."""
         s, n = factors.symbolic, factors.symbolic.size
-        self._tree = s.start, s.below
-        self._pivots, self._lower = factors.values[:n], factors.values[n::2].copy()
-        self._upper, self._depth = factors.values[n + 1 :: 2].copy(), np.zeros(n, np.int64)
-        _find_depths(*self._tree, self._depth)
+        depth, place = np.zeros((2, n), np.int64)
+        _walk_tree(s.start, s.below, depth, place)
+        old = np.argsort(place // _PIVOTS_IN_CACHE, kind="stable")
+        place[old] = np.arange(n)
+        #: Pivot -> row of the matrix, and back.
+        self.order, self.rank = s.order[old], place[s.rank].astype(np.uint32)
+        start, entries = reordered_rows(s.start, old)
+        self._tree, self._depth = (start, place[s.below[entries]].astype(np.uint32)), depth[old]
+        self._pivots, self._lower, self._upper = (
+            factors.values.take(slots, axis=0) for slots in (old, n + 2 * entries, n + 2 * entries + 1)
+        )
         #: (terms, 2) the two rows of each, which may be the same.
         self.rows = np.zeros((terms, 2), np.int64)
         #: (terms, 2 rows, 4) the pair of x and the pair of y in each row.
         self.vectors = np.zeros((terms, 2, 4))
-        self.rows[0], self.vectors[0, 0, 2] = border_row, 1.0
+        self.rows[0], self.vectors[0, 0, 2] = self.rank[border_row], 1.0
         deepest = int(self._depth.max()) + 1
         # By term: its path's length or 0 if that is not yet known, the path, and the pairs of f and g on it.
         self._paths = (
@@ -56,7 +75,7 @@ class SharedFactors:
             np.empty((terms, deepest), np.int64),
             np.empty((terms, deepest, 4)),
         )
-        column = in_lanes(border.ravel())
+        column = in_lanes(border[self.order].ravel())
         _forward(*self._tree, self._lower, column)
         self._border = column[:, 0].copy()
         self._counts, self._terms = np.zeros(LANES, np.int64), np.zeros((LANES, MOST_TERMS), np.int64)
@@ -71,7 +90,7 @@ class SharedFactors:
         self._counts[lane] = 0
 
     def choose(self, lane: int, terms: Ints, gains: Floats) -> bool:
-        """Give a lane these terms alone, each with its γ. False if they are too many, or singular."""
+        """Give a lane these terms alone. `gains` has every term's γ. False if too many, or singular."""
         count = len(terms) + 1
         if count > MOST_TERMS:
             return False
@@ -93,10 +112,17 @@ class SharedFactors:
 
 
 @kernel
-def _find_depths(start: InIndex, below: InIndex, depth: OutInts) -> None:
-    for k in range(len(depth) - 1, -1, -1):
-        if start[k + 1] > start[k]:
-            depth[k] = depth[below[start[k]]] + 1
+def _walk_tree(start: InIndex, below: InIndex, depth: OutInts, place: OutInts) -> None:
+    """Each pivot's depth, and its place if every subtree is one run that ends with its root."""
+    n = len(depth)
+    size, free = np.ones(n + 1, np.int64), np.full(n + 1, n)
+    for k in range(n):
+        size[below[start[k]] if start[k + 1] > start[k] else n] += size[k]
+    for k in range(n - 1, -1, -1):
+        parent = below[start[k]] if start[k + 1] > start[k] else n
+        depth[k] = depth[parent] + 1 if parent < n else 0
+        place[k] = free[k] = free[parent] - 1
+        free[parent] -= size[k]
 
 
 @kernel
@@ -166,7 +192,7 @@ def _couple(
             )
         matrix[i, 0] = on_border
         if i:
-            matrix[i, i] += 1.0 / gains[i - 1]
+            matrix[i, i] += 1.0 / gains[s]
 
 
 @kernel

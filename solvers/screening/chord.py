@@ -11,11 +11,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridmend.solvers.arrays import Complexes, Floats, Ints
-from gridmend.solvers.linalg.kernel import InComplexes, InIndex, InInts, OutFloats3, kernel
+from gridmend.solvers.linalg.kernel import (
+    InBools,
+    InComplexes,
+    InFloats2,
+    InIndex,
+    InInts,
+    OutFloats3,
+    OutInts,
+    kernel,
+)
 from gridmend.solvers.linalg.lanes import LANES, OutInts2
 from gridmend.solvers.linalg.shared_factors import SharedFactors
 from gridmend.solvers.powerflow.solution import Solution
-from gridmend.solvers.screening.broyden import Iterates
+from gridmend.solvers.screening.broyden import BACK, PLAIN, Iterates
 from gridmend.solvers.screening.mismatch import Mismatch, Supply
 
 MOST_BRANCHES = 12
@@ -53,8 +62,9 @@ class State:
 @dataclass(eq=False)
 class _Run:
     loss: Loss
+    #: The first are the lost branches' own, and those of the sources follow.
     terms: Ints
-    gains: Floats
+    own_terms: int
     steps: int = 0
     rounds: int = 0
 
@@ -65,31 +75,30 @@ class Chord:
     def __init__(self, before: Solution) -> None:
         equations, point, network = before.equations, before.state, before.network
         r = replace(equations.regulation, stiffness=np.minimum(equations.regulation.stiffness, _STIFFNESS))
-        symbolic, main = equations.circuit.pattern.symbolic, before.islands.of_bus == 0
-        self._before, self._regulation, self._rank = before, r, symbolic.rank
+        self._before, self._regulation, main = before, r, before.islands.of_bus == 0
         self._ends = np.stack([network.branches.from_idx, network.branches.to_idx], axis=1)
-        self._main_groups = main[r.bus_idx]
         running = np.ones(len(network.generators))
         self.intact = Supply(
             running, r.source_middle, r.middle, r.half_range, equations.setpoints, point.limit
         )
-        self._mismatch = Mismatch(before, r, self.intact)
-        self._iterates = Iterates(point, symbolic.order)
 
-        shares = np.c_[equations.bus_shares(point) * main, np.zeros(len(main))][symbolic.order]
+        shares = np.c_[equations.bus_shares(point) * main, np.zeros(len(main))]
         self._first_own_term = own = 1 + len(r.source_group)
         self._factors = factors = SharedFactors(
             replace(equations, regulation=r).factorise(point),
             own + LANES * _TERMS_OF_A_LANE,
             shares,
-            self._rank[before.islands.reference_bus_idx[0]],
+            before.islands.reference_bus_idx[0],
         )
+        self._mismatch = Mismatch(before, r, self.intact, factors.order, factors.rank)
+        self._iterates = Iterates(point, factors.order)
         # Term 1 + s is the stiff term of source s. One that is in the factors is scaled to be taken out.
-        factors.rows[1:own] = self._rank[np.c_[r.source_bus_idx, r.bus_idx[r.source_group]]]
+        factors.rows[1:own] = factors.rank[np.c_[r.source_bus_idx, r.bus_idx[r.source_group]]]
         self._was_held, stiffness = point.limit[r.source_group] == 0, r.stiffness[r.source_group]
         scale = np.where(self._was_held, stiffness, 1.0)
         factors.vectors[1:own, 0, 1] = factors.vectors[1:own, 1, 3] = scale
-        self._source_gains = np.where(self._was_held, -stiffness, stiffness) * r.source_share / scale**2
+        self._gains = np.ones(len(factors.rows))
+        self._gains[1:own] = np.where(self._was_held, -stiffness, stiffness) * r.source_share / scale**2
 
     def solve(self, losses: Iterable[Loss], tolerance_pu: float) -> Iterator[tuple[Loss, State | None]]:
         """In the order in which they end. Without a state if the iteration gives up."""
@@ -105,8 +114,7 @@ class Chord:
                 self._factors.solve(mismatch.residual)
             v, vm, deepest_pu = iterates.step(mismatch.residual, np.array(list(solved), np.int64))
             for e, (lane, loss) in enumerate(solved.items()):
-                is_held = not mismatch.limit[:, lane].all(where=self._main_groups)
-                is_sound = is_held and deepest_pu[lane] <= DEEPEST_CHANGE_PU
+                is_sound = deepest_pu[lane] <= DEEPEST_CHANGE_PU
                 yield loss, State(v[e], vm[e], mismatch.q_pu[:, lane]) if is_sound else None
             for lane in idle:
                 while lane not in runs and (following := next(waiting, None)):
@@ -117,20 +125,20 @@ class Chord:
             if not runs:
                 return
             mismatch.evaluate(iterates.v, iterates.vm, switch_below_pu)
-            (squares, switched, unmet), solved = mismatch.outcome.tolist(), {}
+            (squares, switched, holding, unmet), solved = mismatch.outcome.tolist(), {}
             for lane, run in list(runs.items()):
                 run.steps += 1
                 if switched[lane]:
-                    run.steps, run.rounds, iterates.known[0, lane] = 0, run.rounds + 1, 0
+                    run.steps, run.rounds, iterates.next_step[0, lane] = 0, run.rounds + 1, PLAIN
                     if run.rounds >= _MOST_ROUNDS or not self._steer(lane, run):
                         yield runs.pop(lane).loss, None
-                elif squares[lane] < tolerance_pu**2 and not unmet[lane]:
+                elif squares[lane] < tolerance_pu**2 and holding[lane] and not unmet[lane]:
                     solved[lane] = runs.pop(lane).loss
                 elif not tolerance_pu**2 <= squares[lane] < np.inf or run.steps == _MOST_STEPS:
                     yield runs.pop(lane).loss, None
 
     def _free(self, lane: int) -> None:
-        self._iterates.known[0, lane] = -1
+        self._iterates.next_step[0, lane] = BACK
         self._factors.clear(lane)
 
     def _begin(self, lane: int, loss: Loss) -> _Run | None:
@@ -140,8 +148,10 @@ class Chord:
         own = slice(first, first + _TERMS_OF_A_LANE)
         factors.forget(own)
         v = self._before.state.v
-        count = _branch_terms(self._rank, ends, cut_y, loss.dark, v, factors.rows[own], factors.vectors[own])
-        run = _Run(loss, np.arange(first, first + count), np.ones(count))
+        count = _branch_terms(
+            factors.rank, ends, cut_y, loss.dark, v, factors.rows[own], factors.vectors[own]
+        )
+        run = _Run(loss, np.arange(first, first + count + len(self._was_held)), count)
         if not self._steer(lane, run):
             return None
         self._iterates.vm[-1, lane] -= loss.relief_pu
@@ -149,10 +159,21 @@ class Chord:
 
     def _steer(self, lane: int, run: _Run) -> bool:
         """Give the lane's matrix its present reactive limits."""
-        is_held = (self._mismatch.limit[:, lane] == 0)[self._regulation.source_group]
-        sources = (is_held != self._was_held).nonzero()[0]
-        terms = np.concatenate((run.terms, sources + 1))
-        return self._factors.choose(lane, terms, np.concatenate((run.gains, self._source_gains[sources])))
+        limit, group = self._mismatch.limit, self._regulation.source_group
+        end = _switched_terms(limit, lane, group, self._was_held, run.own_terms, run.terms)
+        return self._factors.choose(lane, run.terms[:end], self._gains)
+
+
+@kernel
+def _switched_terms(
+    limit: InFloats2, lane: int, group: InInts, was_held: InBools, end: int, terms: OutInts
+) -> int:
+    """From `end` on, put the terms of the sources that have switched, and say where they end."""
+    for source in range(len(group)):
+        if (limit[group[source], lane] == 0) != was_held[source]:
+            terms[end] = 1 + source
+            end += 1
+    return end
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The power flow after the loss of branches and units, from the factors of the state before it.
 
 `chord` iterates on them. Whatever is out of the ordinary is declined, for the full power flow:
-an island with both units and load, the loss of remote regulation or of the slack, slow convergence,
+an island that may live on, the loss of remote regulation or of the slack, slow convergence,
 limits that keep switching, a deep voltage change, and units that cannot cover the imbalance.
 So is every state in which a regulator would act.
 """
@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from gridmend.solvers.arrays import Bools, Complexes, Floats, Ints
-from gridmend.solvers.linalg.kernel import InIndex, InInts, OutInts, kernel
 from gridmend.solvers.network.outages import Outage
 from gridmend.solvers.powerflow.circuit import Circuit, branch_flows
 from gridmend.solvers.powerflow.equations import Equations
@@ -23,6 +22,7 @@ from gridmend.solvers.powerflow.outer_loops.reactive_sharing import resplit
 from gridmend.solvers.powerflow.solution import Solution
 from gridmend.solvers.screening.chord import MOST_BRANCHES, Chord, Loss, State
 from gridmend.solvers.screening.mismatch import Supply
+from gridmend.solvers.screening.separation import Separation
 
 TOLERANCE_PU = 1e-6
 #: A device this close to the end of its dead band is left to the full power flow.
@@ -57,13 +57,10 @@ class Flows:
 class Compensator:
     def __init__(self, before: Solution) -> None:
         equations, islands, network = before.equations, before.islands, before.network
-        pattern, units = equations.circuit.pattern, network.generators
+        units, links, main = network.generators, network.dc_links, islands.of_bus == 0
         self._before, self._chord = before, Chord(before)
-        self._main = main = islands.of_bus == 0
+        self.separation = Separation(before)
         self._main_size = int(main.sum())
-        entries = np.r_[pattern.from_to[islands.branch_on], pattern.to_from[islands.branch_on]]
-        #: The branches in service behind each entry of the admittance matrix.
-        self._circuits = np.bincount(entries, minlength=len(pattern.column))
         self._ends = np.stack([network.branches.from_idx, network.branches.to_idx], axis=1)
         self._ordinary = {
             "branches": islands.branch_on & main[self._ends[:, 0]] & (self._ends[:, 0] != self._ends[:, 1]),
@@ -75,12 +72,10 @@ class Compensator:
             "generators": ~islands.live[units.bus_idx],
         }
         remote = islands.unit_on & units.regulates & (units.target_bus_idx != units.bus_idx)
-        links, loads = network.dc_links, network.loads
-        self._regulates_remotely, self._has_load = np.zeros((2, len(main)), bool)
+        self._regulates_remotely = np.zeros(len(main), bool)
         self._regulates_remotely[np.r_[units.bus_idx[remote], units.target_bus_idx[remote]]] = True
         self._is_coupled = self._regulates_remotely.copy()
         self._is_coupled[np.r_[links.from_idx[links.in_service], links.to_idx[links.in_service]]] = True
-        self._has_load[np.r_[loads.bus_idx[loads.in_service], units.bus_idx[units.p_mw < 0]]] = True
         self._stepped = [
             loop().targets(before)
             for name, loop in STEPPED_LOOPS.items()
@@ -118,16 +113,13 @@ class Compensator:
         if len(outages) > MOST_BRANCHES or not all(ordinary[o.table][o.row] for o in outages):
             return None
         cut, lost = (np.array([o.row for o in outages if o.table == table], np.int64) for table in ordinary)
-        dark, relief_pu = _NONE, 0.0
-        if len(cut) > 1 or (len(cut) and before.equations.circuit.bridges[cut[0]]):
-            dark = self._cut_off(cut)
+        dark, relief_pu = self.separation.cut_off(cut), 0.0
         if len(dark):
-            tripped = (
-                before.islands.unit_on > self._live(dark)[before.network.generators.bus_idx]
-            ).nonzero()[0]
-            # Units that are cut off without any load trip. With load, they may live on as an island.
-            is_island = len(tripped) and self._has_load[dark].any()
-            if is_island or self._is_coupled[dark].any() or 2 * len(dark) >= self._main_size:
+            if self._is_coupled[dark].any() or 2 * len(dark) >= self._main_size:
+                return None
+            unit_bus_idx = before.network.generators.bus_idx
+            tripped = (before.islands.unit_on > self._live(dark)[unit_bus_idx]).nonzero()[0]
+            if not self.separation.goes_dark(dark, tripped, is_one_part=len(cut) == 1 or len(dark) == 1):
                 return None
             lost = np.union1d(lost, tripped) if len(lost) else tripped
             relief_pu = -before.equations.fixed_pu[dark].real.sum()
@@ -152,18 +144,6 @@ class Compensator:
         ):
             return None
         return flows
-
-    def _cut_off(self, cut: Ints) -> Ints:
-        """The buses that lose their path to the reference bus."""
-        pattern, circuits = self._before.equations.circuit.pattern, self._circuits.copy()
-        for k in cut.tolist():
-            circuits[pattern.from_to[k]] -= 1
-            circuits[pattern.to_from[k]] -= 1
-        apart = self._main.astype(np.int64)
-        _clear_reached(
-            pattern.row_start, pattern.column, circuits, self._before.islands.reference_bus_idx[0], apart
-        )
-        return apart.nonzero()[0]
 
     def _without(self, lost: Ints) -> Supply | None:
         """A group with no unit left is held at zero."""
@@ -194,16 +174,3 @@ def _is_continuously_regulated(equations: Equations) -> bool:
         or ("ac_emulation" in regulators and emulating_links(equations))
         or ("area_interchange" in regulators and np.isfinite(network.areas.export_mw).any())
     )
-
-
-@kernel
-def _clear_reached(row_start: InIndex, column: InIndex, circuits: InInts, root: int, apart: OutInts) -> None:
-    stack, depth = np.empty(len(apart), np.int64), 1
-    stack[0], apart[root] = root, 0
-    while depth:
-        depth -= 1
-        bus = stack[depth]
-        for e in range(row_start[bus], row_start[bus + 1]):
-            if circuits[e] and apart[column[e]]:
-                stack[depth], apart[column[e]] = column[e], 0
-                depth += 1

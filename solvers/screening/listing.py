@@ -16,8 +16,10 @@ from gridmend.solvers.network.selector import Monitor
 from gridmend.solvers.screening.options import ElementKind, ScreeningOptions
 from gridmend.solvers.screening.result import Named
 
-#: Buses times contingencies in a chunk: about a tenth of a second of work.
-_CHUNK_WORK = 300_000
+#: Buses times contingencies in a chunk: about a fifth of a second of work, of which setting up is little.
+_CHUNK_WORK = 3_000_000
+#: A contingency costs as much as this many buses, whatever the grid.
+_OVERHEAD_BUSES = 3000
 _MOST_CHUNKS = 200
 
 
@@ -85,7 +87,7 @@ def listed(network: Network, options: ScreeningOptions, rows: slice = slice(None
 
 def chunk_names(total: int, buses: int) -> list[str]:
     """Each as `first:end`."""
-    count = min(math.ceil(total * buses / _CHUNK_WORK), _MOST_CHUNKS, total)
+    count = min(math.ceil(total * (buses + _OVERHEAD_BUSES) / _CHUNK_WORK), _MOST_CHUNKS, total)
     return [f"{k * total // count}:{(k + 1) * total // count}" for k in range(count)]
 
 

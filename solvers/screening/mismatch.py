@@ -19,11 +19,12 @@ from gridmend.solvers.linalg.kernel import (
     kernel,
 )
 from gridmend.solvers.linalg.lanes import LANES, any_lane, in_lanes, load, spread, store, where, zero_lanes
+from gridmend.solvers.linalg.shared_factors import reordered_rows
 from gridmend.solvers.powerflow.regulation import SWITCH_TOLERANCE_PU, Regulation
 from gridmend.solvers.powerflow.solution import Solution
 
 #: Rows of `Mismatch.outcome`.
-SQUARED_ERROR, SWITCHED, UNMET = range(3)
+SQUARED_ERROR, SWITCHED, HOLDING, UNMET = range(4)
 _BALANCED_PU, _MOST_PASSES = 1e-11, 50
 
 
@@ -41,32 +42,26 @@ class Supply:
 
 
 class Mismatch:
-    def __init__(self, before: Solution, r: Regulation, intact: Supply) -> None:
+    def __init__(
+        self, before: Solution, r: Regulation, intact: Supply, order: np.ndarray, rank: np.ndarray
+    ) -> None:
         equations, units, main = before.equations, before.network.generators, before.islands.of_bus == 0
         pattern, balancing = equations.circuit.pattern, equations.balancing
-        order, self._rank = pattern.symbolic.order, pattern.symbolic.rank
-        rank = self._rank
-        counts = (np.diff(pattern.row_start.astype(np.int64)) * main)[order]
-        row_start = np.r_[0, counts.cumsum()]
-        entries = np.repeat(pattern.row_start[order] - row_start[:-1], counts) + np.arange(row_start[-1])
+        self._rank = rank
+        row_start, entries = reordered_rows(pattern.row_start, order, main)
         fixed_pu = (equations.fixed_pu * main)[order]
-        self._grid = (
-            row_start.astype(np.uint32),
-            rank[pattern.column[entries]],
-            equations.circuit.y[entries],
-            fixed_pu,
-        )
+        self._grid = row_start, rank[pattern.column[entries]], equations.circuit.y[entries], fixed_pu
 
         self._units = on = np.flatnonzero(balancing.island == 0)
         fixed_q = units.q_mvar * (r.unit_group < 0) / before.network.base_mva
         columns = balancing.scheduled, balancing.weight, balancing.low, balancing.high, fixed_q
         self._balancing = rank[units.bus_idx[on]], *(column[on] for column in columns)
 
-        self._groups = np.flatnonzero(main[r.bus_idx])
+        groups = np.flatnonzero(main[r.bus_idx])
         sources = np.argsort(r.source_group, kind="stable")
         first_source = np.searchsorted(r.source_group[sources], np.arange(len(r.bus_idx) + 1))
         self._regulation = (
-            self._groups,
+            groups,
             first_source,
             sources,
             rank[r.source_bus_idx],
@@ -80,8 +75,9 @@ class Mismatch:
         #: (groups, LANES) +1 at the reactive maximum, −1 at the minimum, else 0; and the reactive output.
         self.limit, self.q_pu = in_lanes(intact.limit), in_lanes(before.state.q_pu)
         self._drawn = zero_lanes(len(r.source_group))
-        #: The largest mismatch squared, whether groups have just switched, and what the units cannot give.
-        self.outcome = zero_lanes(3)
+        #: The largest mismatch squared, whether groups have just switched, how many hold a voltage,
+        #: and what the units cannot give.
+        self.outcome = zero_lanes(4)
         self.residual = zero_lanes(2 * len(main) + 1)
         self._cuts: dict[int, tuple[np.ndarray, Complexes, np.ndarray]] = {}
 
@@ -211,11 +207,11 @@ def _regulate(
         off = where(at, 0.0, load(vm, group_bus[g]) - load(setpoint, g))
         worst = max(worst, off * off)
     total = spread(0.0)
-    for i in range(0, len(x) - 1, 2):
+    for i in range(len(x) - 3, -1, -2):
         square = load(x, i) * load(x, i) + load(x, i + 1) * load(x, i + 1)
         worst, total = max(worst, square), total + square
     worst = where(total < np.inf, worst, np.inf)
-    may_switch, switched = worst < switch_below_pu * switch_below_pu, spread(0.0)
+    may_switch, switched, holding = worst < switch_below_pu * switch_below_pu, spread(0.0), spread(0.0)
     for g in groups:
         was, half, offset = load(limit, g), load(half_range, g), load(q, g) - load(middle, g)
         off = load(vm, group_bus[g]) - load(setpoint, g)
@@ -223,6 +219,7 @@ def _regulate(
         kept = where((was * off > SWITCH_TOLERANCE_PU) * (half > 0), 0.0, was)
         at = where(may_switch, where(was, kept, reached), was)
         switched += (at - was) * (at - was)
+        holding += 1.0 - at * at
         offset = where(at, at * half, offset)
         store(limit, g, at)
         store(q, g, load(middle, g) + offset)
@@ -232,3 +229,4 @@ def _regulate(
             store(x, 2 * source_bus[s] + 1, load(drawn, s) + share[s] * pull)
     store(outcome, SQUARED_ERROR, worst)
     store(outcome, SWITCHED, switched)
+    store(outcome, HOLDING, holding)

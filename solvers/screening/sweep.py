@@ -76,7 +76,7 @@ class Sweep:
         assert before is not None
         self._base, self._rules, self._before, self.limits = base, rules, before, limits
         self._worsening_tolerance, self._automatons = worsening_tolerance, automatons
-        self._compensator = Compensator(before)
+        self.compensator = Compensator(before)
         #: With no allowance taken off.
         self.excess_before = limits.excess(before) + limits.allowance
         per_mismatch = np.r_[1 + limits.per_rating, np.full(len(limits) - len(limits.per_rating), 5.0)]
@@ -107,7 +107,7 @@ class Sweep:
         waiting = dict(enumerate(contingencies))
         for tolerance_pu, (doubt, surely_within, surely_broken) in self._doubts.items():
             doubtful = {}
-            for k, flows in self._compensator.solve_each(waiting, tolerance_pu) if waiting else ():
+            for k, flows in self.compensator.solve_each(waiting, tolerance_pu) if waiting else ():
                 if flows is None or self._may_set_off_automatons(waiting[k], flows, doubt):
                     yield k, self.impact_in_full(waiting[k])
                     continue

@@ -84,13 +84,13 @@ def test_nearly_every_outage_takes_the_fast_path_and_gives_the_same_state(ieee11
         assert np.abs(impact.excess - sweep.impact_in_full(each.outages).excess).max() < 1e-5
 
 
-@pytest.mark.parametrize("beyond", [1e-7, -1e-7])
-def test_a_flow_at_the_very_edge_of_its_tolerance_is_decided_by_the_full_power_flow(beyond):
+@pytest.mark.parametrize(("beyond", "in_full"), [(1e-6, 0), (-1e-6, 0), (5e-8, 1), (-5e-8, 1)])
+def test_a_flow_at_the_edge_of_its_tolerance_is_solved_more_finely_or_in_full(beyond, in_full):
     flow_mva = solve(changed(corridor(), "branches", 0, in_service=False)).flow_mva[1]
     base = prepare(corridor(rating=flow_mva / (1.001 + beyond)))
     sweep = sweep_of(base, Criteria())
     assert sweep.impact(find_outages(base.network, ["L0"])).is_secure == (beyond < 0)
-    assert sweep.solved_in_full == 1
+    assert sweep.solved_in_full == in_full
 
 
 def star():
