@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 from pydantic import ConfigDict, Field
 
 from gridmend.service.defaults import stored_defaults, with_defaults
@@ -18,10 +20,11 @@ from gridmend.service.scheduler.urgency import on_live_thread
 from gridmend.service.store.incidents import IncidentRecord, SnapshotName, snapshot_name
 from gridmend.service.study_types import STUDY_TYPES
 from gridmend.service.study_types.corrective import CorrectiveRequest
-from gridmend.service.study_types.fields import Body, Whole, checked
+from gridmend.service.study_types.fields import FILE_STATE, Body, Whole, checked
 from gridmend.solvers.errors import InputError
+from gridmend.solvers.incidents.moves import held_units
 from gridmend.solvers.incidents.trips import new_trips, ordered_elements
-from gridmend.solvers.incidents.watching import first_seen, next_seen
+from gridmend.solvers.incidents.watching import first_seen, next_seen, windups_mw
 from gridmend.solvers.powerflow.findings import Violation
 
 if TYPE_CHECKING:
@@ -66,6 +69,7 @@ async def turn_on(scheduler: Scheduler, network_id: str, settings: WatchSettings
     state = await scheduler.store.networks.find_state(network_id, None)
     snapshot, network = snapshot_name(state.snapshot_info), await scheduler.networks.in_state(state)
     seen = first_seen(network, await _violations(scheduler, network_id, snapshot))
+    seen = replace(seen, snapshot=snapshot["id"] if snapshot else FILE_STATE)
     await scheduler.store.watches.turn_on(network_id, settings.model_dump(), seen, snapshot)
 
 
@@ -81,13 +85,27 @@ async def advance_watch(scheduler: Scheduler, network_id: str) -> None:
     ordered = ordered_elements([*offered, *(step for each in incidents for step in each.incident.steps)])
     trips = await on_live_thread(new_trips, network, seen.out_of_service, ordered)
     causes, answer = list(dict.fromkeys([*seen.causes_in(network), *trips])), None
+    # What an incident cannot cure is old by now. As a cause, it would leave each later event without a plan.
+    uncured = [each.incident for each in incidents if each.incident.has_no_cure]
+    given_up = {loss.element for incident in uncured for loss in incident.lost}.difference(trips)
+    outages = [element for element in causes if element not in given_up]
+    held = held_units(step for each in incidents for step in each.incident.steps)
+    units: list[Document] = [{"element": unit, "participation": 0.0} for unit in held]
+    if seen.snapshot and np.isin(trips, network.generators.id).any():
+        with suppress(NotFound):
+            windups = windups_mw(await scheduler.networks.load(network_id, seen.snapshot), network)
+            units += [{"element": unit, "windup_mw": mw} for unit, mw in windups.items()]
+    asked: Document = {"outages": outages}
+    if units:
+        asked["catalogue"] = {"controls": [{"kind": "redispatch"} | each for each in units]}
     if trips and settings.trips:  # This waits for no power flow.
-        answer = await _answer(scheduler, network_id, snapshot, incidents, {"outages": causes})
+        answer = await _answer(scheduler, network_id, snapshot, incidents, asked)
     violations = await _violations(scheduler, network_id, snapshot)
     new = seen.new_among(violations or (), settings.threshold)
     if not answer and settings.violations and (new or (violations is None and seen.has_power_flow)):
-        request = await _for_violations(scheduler, network_id, seen.standing_among(violations or ()))
-        answer = await _answer(scheduler, network_id, snapshot, incidents, {"outages": causes} | request)
+        old = seen.standing_among(violations or (), all_known=bool(uncured))
+        request = await _for_violations(scheduler, network_id, old)
+        answer = await _answer(scheduler, network_id, snapshot, incidents, asked | request)
     event = answer and {"at": now(), "snapshot": snapshot, "trips": trips, "violations": new[:_MOST_LISTED]}
     seen = next_seen(
         seen,
@@ -97,6 +115,7 @@ async def advance_watch(scheduler: Scheduler, network_id: str) -> None:
         threshold=settings.threshold,
         quiet_snapshots=settings.quiet_snapshots,
     )
+    seen = replace(seen, snapshot=snapshot["id"])
     await scheduler.store.watches.advance(network_id, watch, seen, event and answer and event | answer)
 
 
@@ -139,6 +158,7 @@ async def _answer(
 
 
 def _takes_events(record: IncidentRecord) -> bool:
-    """Not one about outages that have not happened, nor one that cannot be judged."""
-    is_real = all(loss.shown for loss in record.incident.outages)
-    return record.incident.status == "open" and is_real and not record.head.error
+    """Not one about outages that have not happened, nor one that cannot be judged or has no cure."""
+    incident = record.incident
+    is_real = all(loss.shown for loss in incident.outages)
+    return incident.status == "open" and is_real and not (record.head.error or incident.has_no_cure)
