@@ -1,7 +1,7 @@
 """Incidents played through the running service on simulated grids, and what judging a snapshot costs.
 
 python -m benchmarks.incidents [--incidents EACH] [--seed 0] [NETWORK ...]
-python -m benchmarks.incidents --cost FILE [FILE ...] [--outages 5]
+python -m benchmarks.incidents --cost FILE [FILE ...] [--outages 15]
 
 Every other incident is disturbed: a step turns out to be impossible, and then a second line trips.
 Another seed draws other outages and noise, and has a table of its own.
@@ -19,7 +19,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.pages import duration, write_table
+from benchmarks.pages import median_and_p95, write_table
 from benchmarks.scenarios import draw_outages, secure_network
 from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.corrective.problem.setup import assess_request
@@ -252,13 +252,22 @@ def cost(files: Sequence[Path], count: int) -> None:
         return [
             file.name.partition(".")[0],
             len(base.network.buses),
-            duration(median(first for first, _, _ in costs)),
-            duration(median(seconds for _, judging, _ in costs for seconds in judging)),
+            len(costs),
+            median_and_p95([first for first, _, _ in costs]),
+            median_and_p95([seconds for _, judging, _ in costs for seconds in judging]),
             f"{median(ratios):.2f} ({max(ratios):.2f})",
-            duration(median(repairs)) if repairs else "none",
+            median_and_p95(repairs) if repairs else "none",
         ]
 
-    header = ["Grid", "Buses", "First plan", "Judging a snapshot", "Ratio (worst)", "Searching a repair"]
+    header = [
+        "Grid",
+        "Buses",
+        "Outages",
+        "First plan",
+        "Judging a snapshot",
+        "Ratio (worst)",
+        "Searching a repair",
+    ]
     write_table("incidents.md", "cost", header, map(row, files))
 
 
@@ -268,7 +277,7 @@ if __name__ == "__main__":
     parser.add_argument("--incidents", type=int)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cost", nargs="+", type=Path, metavar="FILE")
-    parser.add_argument("--outages", type=int, default=5)
+    parser.add_argument("--outages", type=int, default=15)
     arguments = parser.parse_args()
     if arguments.cost:
         cost(arguments.cost, arguments.outages)

@@ -10,6 +10,7 @@ from gridmend.service.store.incidents import IncidentHead, SnapshotName
 from gridmend.solvers.incidents import records
 from gridmend.solvers.incidents.timeline import Happening
 from gridmend.solvers.powerflow.findings import GridState, Violation
+from gridmend.solvers.screening.result import Named
 
 
 def _fields(record: type, *only: str) -> dict[str, Any]:
@@ -68,6 +69,22 @@ class Recheck(BaseModel):
     standing_violations: int
     lost_load_mw: float
     plans: list[RecheckedPlan]
+    insecure: list[Named] | None = Field(
+        description="Of a preventive study with a power flow: the contingencies that the steps not yet done "
+        "leave neither secure nor curable, worst first."
+    )
+
+
+class RecheckedPreparedPlan(BaseModel):
+    id: str
+    outages: list[str]
+    still_clears: bool
+    reason: str | None
+
+
+class PlaybookRecheck(BaseModel):
+    snapshot: SnapshotName | None
+    plans: list[RecheckedPreparedPlan]
 
 
 class WatchEvent(BaseModel):

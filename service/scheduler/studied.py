@@ -13,9 +13,12 @@ from gridmend.service.encoding import Document, encode
 from gridmend.service.scheduler.internal_studies import run_internal_study
 from gridmend.service.store.incidents import SnapshotName, snapshot_name
 from gridmend.service.study_input import StudyInput
-from gridmend.service.study_types.corrective import CorrectiveRequest, shared_fields
+from gridmend.service.study_types.corrective import ContingencyRequest, CorrectiveRequest, shared_fields
 from gridmend.service.study_types.fields import FILE_STATE
-from gridmend.service.study_types.judgement import Judgement, JudgementRequest
+from gridmend.service.study_types.judgement import Cure, Judgement, JudgementRequest
+from gridmend.service.study_types.list_judgement import ListJudgement
+from gridmend.service.study_types.lists import PlanningFields
+from gridmend.service.study_types.preventive import PreventiveRequest
 from gridmend.solvers.controls.registry import with_catalogue_devices
 from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.errors import Fault, InputError
@@ -53,6 +56,11 @@ class Studied:
     event_plans: list[Plan]
     has_standing_violations: bool
     automatons: list[str]
+    #: The elements whose limits were broken before the outages, and are after them.
+    standing: list[str]
+    #: Of a preventive study: its whole request, and the corrective plans that its plan counts on.
+    preventive: PreventiveRequest | None
+    cures: list[Cure]
 
     @property
     def network_id(self) -> str:
@@ -87,6 +95,7 @@ class Studied:
             time=time_of(self.snapshot, since),
             since=since,
             automatons=self.automatons,
+            standing=self.standing,
         )
 
 
@@ -94,9 +103,10 @@ def time_of(snapshot: SnapshotName | None, otherwise: str) -> str:
     return snapshot["timestamp"] if snapshot else otherwise
 
 
-async def read_studied(scheduler: Scheduler, study_id: str) -> Studied:
+async def read_studied(scheduler: Scheduler, study_id: str, *, or_preventive: bool = False) -> Studied:
     stored = await scheduler.store.studies.read_input(study_id)
-    if (kind := stored.head["kind"]) not in ("corrective", "check"):
+    kind = stored.head["kind"]
+    if kind not in ("corrective", "check") and not (or_preventive and kind == "preventive"):
         raise InputError(Fault(f"a study of kind {kind} has no plan to follow", study_id, "study"))
     record, study = await scheduler.store.studies.read(study_id), StudyInput.from_stored(stored)
     state = await scheduler.store.networks.find_state(stored.head["network_id"], study.snapshot_id)
@@ -104,11 +114,13 @@ async def read_studied(scheduler: Scheduler, study_id: str) -> Studied:
 
     def studied() -> Studied:
         asked = study.type.request_type.model_validate_json(stored.request)
-        if not isinstance(asked, CorrectiveRequest):
+        preventive = asked if isinstance(asked, PreventiveRequest) else None
+        if preventive:
+            asked = as_study(preventive)
+        elif not isinstance(asked, CorrectiveRequest):
             # A check does not say what a repair may move, so the network's defaults do.
-            asked = with_defaults(CorrectiveRequest(**shared_fields(asked)), stored_defaults(state.defaults))[
-                0
-            ]
+            defaults = stored_defaults(state.defaults)
+            asked = with_defaults(CorrectiveRequest(**shared_fields(asked)), defaults)[0]
         result, finder = record.parsed_result() or {}, Finder(network)
         ranked = study.type.plans(result) if result else []  # type: ignore[attr-defined]
         on_curve = [point["plan"] | {"rank": 0} for point in result.get("curve", ()) if point["plan"]]
@@ -122,9 +134,24 @@ async def read_studied(scheduler: Scheduler, study_id: str) -> Studied:
             event_plans=_distinct(result.get("event_plans") or []),
             has_standing_violations="event_plan" in result,
             automatons=[step["name"] for step in result.get("automatons", ())],
+            standing=[
+                v["element"] for v in result.get("violations", ()) if v["preexisting"] or "worsened" in v
+            ],
+            preventive=preventive,
+            cures=[
+                Cure.of(each["outages"], each["corrective_plan"])
+                for each in result.get("contingencies", ())
+                if each["corrective_plan"]
+            ],
         )
 
     return await asyncio.to_thread(studied)
+
+
+def as_study(settings: PlanningFields) -> CorrectiveRequest:
+    """With their limits and prices."""
+    shared = ContingencyRequest.model_fields.keys() & PlanningFields.model_fields.keys()
+    return CorrectiveRequest(**{name: value for name, value in settings if name in shared})
 
 
 def _distinct(plans: list[Document]) -> list[Plan]:
@@ -137,4 +164,5 @@ def _distinct(plans: list[Document]) -> list[Plan]:
 async def solve(scheduler: Scheduler, network_id: str, snapshot: SnapshotName | None, **fields: Any) -> Any:
     """The result of a `JudgementRequest` with these fields, from a worker."""
     request = JudgementRequest(snapshot=snapshot["id"] if snapshot else FILE_STATE, **fields)
-    return await run_internal_study(scheduler, Judgement.name, network_id, request)
+    kind = ListJudgement if request.preventive else Judgement
+    return await run_internal_study(scheduler, kind.name, network_id, request)

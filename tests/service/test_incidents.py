@@ -12,6 +12,7 @@ import pytest
 from gridmend.service.store import keys
 from gridmend.solvers.formats.write import write_network
 from tests.incidents.followed import feeder
+from tests.incidents.test_after_the_trip import two_areas
 from tests.promises.test_promises import holds
 from tests.service.processes import eventually
 from tests.service.test_schema import no_other_fields
@@ -236,3 +237,47 @@ def test_an_ordered_opening_is_no_event_and_an_old_violation_is_left_out_of_a_ne
     result = client.ended(event["study"])["result"]
     assert [each["element"] for each in result["violations"]] == ["B1"]
     assert result["outcome"] == "cleared"
+
+
+def test_an_incident_without_a_cure_leaves_a_later_trip_a_study_of_its_own_with_its_units_held(client, desk):
+    client.put(f"/v1/networks/{desk.id}/defaults", json={"controls": ["redispatch"], "max_actions": 3})
+    desk.open()
+    desk.send("L0", G1=45, D0=500)
+    incident = desk.judged(desk.send("L0", G1=45, D0=500))
+    assert "No repair that clears was found" in incident["reason"]
+    desk.watch()
+    desk.send("L0", "L1", G1=45, D0=500)
+    (event,) = desk.events(1)
+    request = client.ended(event["study"])["request"]
+    assert (event["incident"], request["outages"]) == (None, ["L1"])
+    assert [(each["element"], each["participation"]) for each in request["catalogue"]["controls"]] == [
+        ("G1", 0)
+    ]
+
+
+def test_a_watch_tells_its_study_which_units_a_lost_unit_has_driven_to_their_maximum(client):
+    desk = Desk(client, two_areas())
+    desk.watch()
+    outputs = [{"id": f"G{k}", "p_mw": mw, "in_service": mw > 0} for k, mw in enumerate((150, 180, 0, 170))]
+    client.snapshot(desk.id, generators=outputs)
+    (entry,) = client.ended(desk.events(1)[0]["study"])["request"]["catalogue"]["controls"]
+    assert (entry["element"], entry["windup_mw"]) == ("G0", 50)
+    client.delete(f"/v1/networks/{desk.id}")
+
+
+def test_preventive_and_prepared_plans_are_checked_again_too(client, desk):
+    study, playbook = (
+        client.study(desk.id, "preventive", contingencies=["L0"], locked=["G0"]),
+        f"/v1/networks/{desk.id}/playbook",
+    )
+    client.put(playbook, json={"contingencies": ["L0"], "study_deadline_s": 60})
+    plan_id = eventually(lambda: client.get(playbook).json()["entries"])[0]["plans"][0]["id"]
+    prepared = client.get(f"{playbook}/recheck", params={"plan": [plan_id, "none"]}).json()
+    assert prepared["plans"] == [{"id": plan_id, "outages": ["L0"], "still_clears": True, "reason": None}]
+    fits_schema(client, prepared, "PlaybookRecheck")
+    client.delete(playbook)
+    desk.send(D0=230)
+    again = client.get(f"/v1/studies/{study['id']}/recheck").json()
+    assert (again["plans"][0]["still_clears"], again["insecure"][0]["outages"]) == (False, ["L0"])
+    fits_schema(client, again, "Recheck")
+    assert client.post("/v1/incidents", json={"study": study["id"]}).status_code == 422

@@ -206,3 +206,18 @@ async def recheck_study(
 ) -> Response:
     """Whether each of the study's plans still clears. It is solved once for each snapshot."""
     return etag_response(request, await scheduler.rechecks.of_study(study_id, snapshot))
+
+
+@router.get(
+    "/networks/{network_id}/playbook/recheck",
+    response_model=shapes.PlaybookRecheck,
+    responses=NOT_MODIFIED | documented(429),
+)
+async def recheck_prepared(
+    request: Request,
+    scheduler: SchedulerDep,
+    network_id: str,
+    plan: Annotated[list[_Id], Query(max_length=100, description="The `id` of a plan of the playbook.")],
+) -> Response:
+    """Whether these prepared plans clear their outages on the newest snapshot. Unknown ids are left out."""
+    return etag_response(request, await scheduler.rechecks.of_prepared(network_id, plan))

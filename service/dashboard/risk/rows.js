@@ -31,7 +31,7 @@ function Lost({ name, outages, element }) {
 }
 
 function OutageRow({ row, element, newest, onStudy }) {
-  const { effect, worst, entry, lost_load_mw: lost } = row;
+  const { effect, worst, entry, found, lost_load_mw: lost } = row;
   const { tone } = EFFECTS[effect];
   return html`<tr class=${tone}>
     <th scope="row"><${Lost} ...${row} element=${element} /></th>
@@ -45,7 +45,7 @@ function OutageRow({ row, element, newest, onStudy }) {
       }
     </td>
     <td class="level">${worst && level(worst)}</td>
-    <td>${entry && html`<${Prepared} entry=${entry} newest=${newest} element=${element} />`}</td>
+    <td>${entry && html`<${Prepared} ...${{ entry, found, newest, element }} />`}</td>
     <td>
       <${WriteButton} aria-label="Find plans for ${listWords(row.outages, element)}"
         onClick=${() => onStudy(row.outages)}>Find plans<//>
@@ -53,12 +53,16 @@ function OutageRow({ row, element, newest, onStudy }) {
   </tr>`;
 }
 
-/** It is called ready only for the snapshot that it was verified on. */
-function Prepared({ entry, newest, element }) {
+/** It is called ready only if it was prepared for the newest snapshot, or `found` to clear that too. */
+function Prepared({ entry, found, newest, element }) {
   if (entry.outcome === "secure" || entry.outcome === "pending") return null;
   if (!entry.plans[0]?.actions.length) return html`<${Status} tone="alarm">None found<//>`;
-  const { actions, clears, shed_mw: shed } = entry.plans[0];
-  const isCurrent = (entry.snapshot_id ?? null) === (newest?.id ?? null);
+  const { actions, clears: cleared, shed_mw: shed } = entry.plans[0];
+  const isCurrent = Boolean(found) || (entry.snapshot_id ?? null) === (newest?.id ?? null);
+  const clears = found ? found.still_clears : cleared;
+  if (cleared && !clears) {
+    return html`<${Status} tone="alarm">No longer clears<//><small>${said(found.reason, element.networkId)}</small>`;
+  }
   const words = [
     !isCurrent ? "From older data" : clears ? "Ready" : "Partial",
     count(actions.length, "action"),

@@ -26,6 +26,21 @@ async function exportRows(study, filter) {
   downloadCsv(`screening_${study.id}_${filter.view}.csv`, rows.map(VIEWS[filter.view].cells));
 }
 
+/** The rows, with what the newest snapshot says of each plan on this page that was prepared for an older one. */
+function useRechecked(networkId, rows, newest) {
+  const older = rows
+    .filter(({ entry }) => entry?.plans[0]?.id && (entry.snapshot_id ?? null) !== (newest?.id ?? null))
+    .map(({ entry }) => ["plan", entry.plans[0].id]);
+  const path = `v1/networks/${networkId}/playbook/recheck?${new URLSearchParams(older)}#${newest?.id}`;
+  const { data } = useResource(older.length > 0 && path);
+  // The list shrinks as plans are prepared anew. What was found of the others stands meanwhile.
+  const last = useRef();
+  if (data) last.current = data;
+  const checked = last.current && last.current.snapshot?.id === newest?.id ? last.current.plans : [];
+  const isOf = (entry) => (each) => each.id === entry?.plans[0]?.id && keyOf(each.outages) === keyOf(entry.outages);
+  return rows.map((row) => ({ ...row, found: checked.find(isOf(row.entry)) }));
+}
+
 export function RiskTable({ study, prepared, newest, filter, onFilter }) {
   const { data, error } = useResource(pathOf(study, filter, PAGE), (_, event) => event.id === study.id);
   // The last page stands in while the next is on its way, so that the table does not blink.
@@ -34,7 +49,8 @@ export function RiskTable({ study, prepared, newest, filter, onFilter }) {
   const { items, total, filter: shown } = last.current;
   const view = VIEWS[shown.view];
   const entries = new Map(prepared.map((entry) => [keyOf(entry.outages), entry]));
-  const rows = items.map((row) => ({ ...row, entry: row.effect && entries.get(keyOf(row.outages)) }));
+  const plain = items.map((row) => ({ ...row, entry: row.effect && entries.get(keyOf(row.outages)) }));
+  const rows = useRechecked(study.network_id, plain, newest);
   const element = useElements(study.network_id, [filter.element, ...rows.flatMap(view.ids)].filter(Boolean));
   const start = useCall((outages) =>
     startStudy(study.network_id, { ...sharedFields(study.request), outages, what_if: true }),

@@ -19,8 +19,11 @@ export function StudyPage({ id, networks, onNetwork }) {
   const { data: study, error } = useStudy(id);
   useEffect(() => void (study && onNetwork(study.network_id)), [study?.network_id]);
   const newest = networks?.find((each) => each.id === study?.network_id)?.newest_snapshot;
-  const recheck = useRecheck(study?.result && study.kind in ROUTES ? study : null, newest);
+  // Each check of a preventive plan goes through its whole list, so it waits for the last plan.
+  const isChecked = study?.result && (study.kind in ROUTES || (study.kind === "preventive" && !isActive(study)));
+  const recheck = useRecheck(isChecked ? study : null, newest);
   const again = useCall((kind) => {
+    if (kind === "preventive") return startStudy(study.network_id, { ...study.request, snapshot: null }, kind);
     // What has tripped since is a cause too. Left out, its overloads would pass for standing ones.
     const since = recheck.data?.new_outages.map((each) => each.element) ?? [];
     const outages = [...new Set([...study.request.outages, ...since])];
@@ -43,7 +46,7 @@ export function StudyPage({ id, networks, onNetwork }) {
     ${study.error && html`<${Notice} tone="alarm"><b>The study failed.</b> ${sentence(study.error.detail)}<//>`}
     ${
       study.result
-        ? html`<${View} ...${{ study, newest, recheck }} onRunAgain=${() => again.run("corrective")} />`
+        ? html`<${View} ...${{ study, newest, recheck }} onRunAgain=${() => again.run(View === Contingency ? "corrective" : study.kind)} />`
         : isActive(study) &&
           html`<section class="empty">
           <${Status} tone="busy">${study.status === "queued" ? "Waiting for a worker…" : "Solving…"}<//>
