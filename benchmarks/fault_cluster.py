@@ -30,6 +30,8 @@ _IGNORING_XFSZ = ("sh", "-c", 'trap "" XFSZ; exec "$@"', "sh")
 class Cluster:
     def __init__(self, directory: Path, started: ExitStack, processes: int) -> None:
         self._directory, self._started = directory, started
+        #: From and until when Redis could not be written, by `time.time`.
+        self.gaps: list[tuple[float, float]] = []
         first, *others = ports = [free_port() for _ in range(3)]
         lasting = ("appendonly yes", "appendfsync no", 'save ""', "repl-diskless-sync-delay 0")
         self._stores = {first: self._start_store(first, *lasting)}
@@ -125,14 +127,20 @@ class Cluster:
         time.sleep(2 * PAUSE_S)
         self._signal(family, signal.SIGCONT)
 
+    @contextmanager
+    def _gap(self) -> Iterator[None]:
+        start = time.time()
+        yield
+        self.gaps.append((start, time.time()))
+
     def _pause_redis(self) -> None:
-        with _frozen(self._stores[eventually(self._primary_port)]):
+        with _frozen(self._stores[eventually(self._primary_port)]), self._gap():
             time.sleep(PAUSE_S)
 
     def _fail_over(self, fault: Callable) -> None:
         """Returns when the old primary is a replica, so that the next failover has two again."""
         old = eventually(self._primary_port)
-        with fault(self._stores[old]):
+        with fault(self._stores[old]), self._gap():
             eventually(lambda: self._primary_port() not in (old, None))
         eventually(lambda: self._replicas_of(eventually(self._primary_port)) == len(self._stores) - 1)
 

@@ -2,7 +2,7 @@
 
 python -m benchmarks faults                  # 2,000 studies, about four minutes
 
-Exits with 1 if anything acknowledged was lost, an accepted contingency failed, or memory was not flat.
+Exits with 1 if anything acknowledged was lost, a contingency failed or ended late, or memory was not flat.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import time
 from collections import Counter, defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from pathlib import Path
 
 import httpx
@@ -35,6 +36,8 @@ SNAPSHOT_EVERY_S = 2.0
 PATIENCE_S, RETRY_S = 60.0, 1.0
 #: Of private memory, from the first quarter of the run to its end.
 FLAT_GROWTH = 0.05
+#: As a multiple of its deadline, by when a study is to have ended.
+LATE = 1.1
 
 
 class Ems:
@@ -80,6 +83,11 @@ def private_mb(worker: Worker) -> dict[tuple[str, int], float]:
             )
             sizes[role, process.pid] = process.memory_full_info().uss / 1e6
     return sizes
+
+
+def met_a_gap(study: dict, gaps: list[tuple[float, float]]) -> bool:
+    created, ended = (datetime.fromisoformat(study[at]).timestamp() for at in ("created_at", "ended_at"))
+    return any(created <= until and start <= ended for start, until in gaps)
 
 
 def cause_faults(cluster: Cluster, seconds: float) -> list[str]:
@@ -134,7 +142,8 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
         print(f"failed: {study['id']} of {study['created_at']}: {study['error']}", file=sys.stderr)
     first_ms = [study["first_plan_ms"] for study in stored.values() if study["first_plan_ms"] is not None]
     deadline_ms = 1e3 * json.loads(options.request).get("deadline_s", StudyOptions.deadline_s)
-    late_ms = [study["duration_ms"] for study in stored.values() if study["duration_ms"] > 1.1 * deadline_ms]
+    late = [study for study in stored.values() if study["duration_ms"] > LATE * deadline_ms]
+    late_alone = [study for study in late if not met_a_gap(study, cluster.gaps)]
     figures = {
         "Faults": "; ".join(faults),
         "Contingencies, snapshots sent": f"{len(studies)}, {len(snapshots)}",
@@ -147,7 +156,8 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
         "First plan, p50 / p95 / longest, ms": " / ".join(
             f"{ms:.0f}" for ms in np.percentile(first_ms, (50, 95, 100))
         ),
-        "Over 10 % past the deadline, and the longest, ms": f"{len(late_ms)}, {max(late_ms, default='-')}",
+        "Ended over 10 % late, having met a gap of Redis": len(late) - len(late_alone),
+        "Ended over 10 % late, otherwise": len(late_alone),
         "First tasks that another pool took up": f"{client.metric('gridmend_stand_ins_total'):.0f}",
         "Tasks run again": f"{client.metric('gridmend_task_retries_total'):.0f}",
         "The unhurt worker's processes that lasted": f"{len(lasting)} of {len(sizes[-1])}",
@@ -158,7 +168,7 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
         },
         "The machine's load average, and its cores": f"{os.getloadavg()[1]:.1f}, {os.cpu_count()}",
     }
-    return figures, not lost and not failed and private[-1] <= (1 + FLAT_GROWTH) * private[0]
+    return figures, not (lost or failed or late_alone) and private[-1] <= (1 + FLAT_GROWTH) * private[0]
 
 
 def main() -> None:

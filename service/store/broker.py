@@ -10,7 +10,9 @@ task's process still lives; a visibility timeout cannot tell a slow task from a 
 """
 
 import base64
+import gc
 import heapq
+import importlib
 import logging
 import os
 import secrets
@@ -96,16 +98,25 @@ def drop_cancelled(timer: Any) -> None:
 
 
 def prompt_consumer() -> type:
-    """Celery's consumer, with two pauses shortened that would outlast a study's deadline."""
+    """Celery's consumer, with two pauses shortened that would outlast a deadline, and without its leaks."""
     from celery.worker.consumer import Consumer
     from celery.worker.state import maybe_shutdown
 
     class PromptConsumer(Consumer):
+        _polls: frozenset[Any] = frozenset()
+
         def register_with_event_loop(self, hub: Any) -> None:
             """Celery can notice a death just before it can reap it, and then looks again after 5 s."""
             super().register_with_event_loop(hub)
             hub.call_repeatedly(_CHECK_EVERY_S, self.pool.maintain_pool)
             hub.call_repeatedly(_CHECK_EVERY_S, drop_cancelled, hub.timer)
+            # kombu goes on polling each lost connection. Once dropped, those are cycles too old to be
+            # collected unasked.
+            hub.on_tick -= self._polls
+            self._polls = frozenset(
+                each for each in hub.on_tick if each.__module__ == "kombu.transport.redis"
+            )
+            hub.call_later(_CHECK_EVERY_S, gc.collect)
 
         def ensure_connected(self, conn: Any) -> Any:
             """Celery's own pause between tries grows to half a minute."""
@@ -120,6 +131,13 @@ def prompt_consumer() -> type:
             return conn
 
     return PromptConsumer
+
+
+def import_celery() -> None:
+    """Before the pools are forked, so that they share it."""
+    for module in ("apps.worker", "concurrency.prefork", "worker.consumer", "worker.components", "app.amqp"):
+        importlib.import_module(f"celery.{module}")
+    importlib.import_module("kombu.transport.redis")
 
 
 def celery_app(address: RedisAddress) -> Any:
@@ -206,7 +224,7 @@ def consume(
     # With any receiver of this signal, Celery leaves the logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     signals.worker_process_init.connect(on_process_start, weak=False)
-    app.Worker(
+    worker = app.Worker(
         hostname=f"{pool}@{worker_id}",
         pool_cls="prefork",
         concurrency=processes,
@@ -215,4 +233,6 @@ def consume(
         without_gossip=True,
         without_mingle=True,
         without_heartbeat=True,
-    ).start()
+    )
+    gc.freeze()
+    worker.start()

@@ -20,6 +20,7 @@ from gridmend.service.errors import CannotStart
 from gridmend.service.processes import die_with_parent
 from gridmend.service.settings import WorkerSettings
 from gridmend.service.store import keys
+from gridmend.service.store.broker import import_celery
 from gridmend.service.store.connection import REDIS_SILENT, REDIS_UNAVAILABLE, RedisAddress
 from gridmend.service.store.stores import WorkerStore
 from gridmend.service.store.tasks import ProcessName
@@ -60,6 +61,7 @@ class Worker:
         keep_freed_memory()
         precompile()
         import_solvers(module for kind in STUDY_TYPES.values() for module in kind.solver_modules)
+        import_celery()
         gc.freeze()  # Collections in the forks then leave the shared pages alone.
         for number in _STOP_SIGNALS:
             signal.signal(number, self._ask_to_stop)

@@ -3,11 +3,13 @@
 import base64
 import inspect
 import json
+from unittest.mock import Mock
 
 import pytest
 from celery.concurrency.prefork import TaskPool
 from celery.worker.consumer import Consumer
 from celery.worker.request import Request
+from kombu.asynchronous import Hub
 from kombu.asynchronous.timer import Timer
 
 from gridmend.service.store import broker, keys
@@ -87,6 +89,19 @@ def test_the_time_limits_of_finished_tasks_are_dropped_and_the_others_still_come
     broker.drop_cancelled(timer)
     assert len(timer) == 4
     assert [next(schedule)[1] for _ in limits] == [limits[eta] for eta in sorted(limits)]
+
+
+def test_a_consumer_that_connects_again_polls_only_its_new_connection(app):
+    hub, polls = Hub(), []
+    consumer = broker.prompt_consumer()(
+        print, app=app, hub=hub, pool=Mock(num_processes=1), controller=Mock()
+    )
+    for _ in range(3):
+        with consumer.connect():
+            consumer.register_with_event_loop(hub)
+            polls += hub.on_tick
+    hub.close()
+    assert len(polls) == len(set(polls)) == 3
 
 
 def test_what_our_consumer_overrides_and_uses_is_still_there():
