@@ -35,6 +35,8 @@ class Checked:
     def faults(self, prefix: str = "") -> Iterator[Fault]:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
+            if type(value) is type(field.default) and value == field.default:
+                continue
             if isinstance(value, Checked):
                 yield from value.faults(f"{prefix}{field.name}.")
                 continue
