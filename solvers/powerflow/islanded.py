@@ -50,6 +50,8 @@ def solve_islands(network: Network, pattern: Pattern, rules: Rules, start: Solut
         except NoPowerFlow as error:
             failure = error.with_traceback(None)
         of_bus, units = equations.circuit.islands.of_bus, network.generators
+        if start and failure.cause == "diverged" and of_bus[failure.bus_idx] <= 0:
+            failure = _failure_of_new_island(equations, start) or failure
         if failure.bus_idx is None or of_bus[failure.bus_idx] <= 0:
             return Islanded(network, collapsed, failure=failure)
         within = of_bus[units.bus_idx] == of_bus[failure.bus_idx]
@@ -61,6 +63,24 @@ def solve_islands(network: Network, pattern: Pattern, rules: Rules, start: Solut
         else:
             units, collapsed = units.update(within, in_service=False), (*collapsed, failure)
         network = network.replace(generators=units)
+
+
+def _failure_of_new_island(equations: Equations, start: Solution) -> NoPowerFlow | None:
+    """Islands take their steps together, so one that diverges can leave the worst mismatch in the largest."""
+    network, islands, links = equations.network, equations.circuit.islands, equations.network.dc_links
+    linked = islands.of_bus[np.r_[links.from_idx[links.in_service], links.to_idx[links.in_service]]]
+    for island in range(1, len(islands)):
+        if island in linked or start.islands.of_bus[islands.reference_bus_idx[island]] != 0:
+            continue
+        elsewhere = islands.of_bus[network.generators.bus_idx] != island
+        alone = network.replace(generators=network.generators.update(elsewhere, in_service=False))
+        try:
+            own = build_equations(alone, equations.circuit.pattern, equations.rules)
+            require_balance(solve_persistently(own, start))
+        except NoPowerFlow as error:
+            if error.bus_idx is not None and islands.of_bus[error.bus_idx] == island:
+                return error.with_traceback(None)
+    return None
 
 
 def _require_load(equations: Equations) -> None:
