@@ -7,11 +7,10 @@ import sys
 import time
 import timeit
 from collections.abc import Callable
-from statistics import median
 
 import numpy as np
 
-from benchmarks.pages import write_table
+from benchmarks.pages import median_and_p95, write_table
 from benchmarks.scenarios import draw_outages, secure_network
 from gridmend.solvers.clock import Clock
 from gridmend.solvers.corrective.alo_options import AloOptions
@@ -28,9 +27,10 @@ from gridmend.solvers.json_codec import to_json
 from gridmend.solvers.memory import keep_freed_memory
 from gridmend.solvers.powerflow.base_case import BaseCase, prepare
 from gridmend.solvers.powerflow.decoupled import factorise_b_prime
+from gridmend.solvers.precompile import precompile
 
 NETWORKS = ("case300_ieee", "case588_sdet", "case1354_pegase", "case2869_pegase", "case9241_pegase")
-OUTAGES = 12
+OUTAGES = 15
 VARIANTS = {
     "Default": AloOptions(),
     "Paper's rules alone": AloOptions(sparing=False),
@@ -74,18 +74,19 @@ def costs(base: BaseCase, outages: tuple[str, ...]) -> list[float] | None:
 
 
 def outcome(base: BaseCase, outages: tuple[str, ...], options: AloOptions) -> list[float]:
-    """Cleared; by the descent alone; without shedding; the fewest actions; CPU milliseconds."""
+    """Cleared; by the descent alone; without shedding; the fewest actions; CPU seconds."""
     start = time.process_time()
     result = to_json(run_whole_study(base, StudyOptions(outages, method="alo", alo=options, deadline_s=60)))
-    elapsed_ms, cleared = 1e3 * (time.process_time() - start), result["outcome"] == "cleared"
+    elapsed_s, cleared = time.process_time() - start, result["outcome"] == "cleared"
     repaired = sum(run["voltages_repaired"] for run in result["alo"]["runs"])
     unaided = cleared and not repaired
     sheds_nothing = cleared and not result["plans"][0]["shed_mw"]
-    return [cleared, unaided, sheds_nothing, result["min_actions"] or np.nan, elapsed_ms]
+    return [cleared, unaided, sheds_nothing, result["min_actions"] or np.nan, elapsed_s]
 
 
 def main(names: list[str]) -> None:
     keep_freed_memory()
+    precompile()
     outcomes: dict[str, list[list[float]]] = {variant: [] for variant in VARIANTS}
     by_size, by_options = [], []
     for name in names:
@@ -94,14 +95,19 @@ def main(names: list[str]) -> None:
         for variant, options in VARIANTS.items():
             outcomes[variant] += [outcome(base, outages, options) for outages in drawn]
         medians = np.median([row for outages in drawn if (row := costs(base, outages))], axis=0)
-        study_ms = median(row[-1] for row in outcomes["Default"][-len(drawn) :])
-        by_size.append([f"{x:,.0f}" for x in (len(base.network.buses), *medians, study_ms)])
+        study = median_and_p95([row[-1] for row in outcomes["Default"][-len(drawn) :]])
+        by_size.append([*(f"{x:,.0f}" for x in (len(base.network.buses), *medians)), study])
     for variant, rows in outcomes.items():
         table = np.array(rows)
         figures = len(rows), *table[:, :3].sum(axis=0), np.nanmedian(table[:, 3])
         by_options.append([variant, *(f"{x:g}" for x in figures)])
     header = ["Buses", "Pivots on the paths", "Inner iteration, µs", "Its substitutions, µs"]
-    header += ["The same in full, µs", "B′ updated, µs", "B′ refactorised, µs", "Whole study, CPU ms"]
+    header += [
+        "The same in full, µs",
+        "B′ updated, µs",
+        "B′ refactorised, µs",
+        "Whole study, CPU: median / 95th percentile",
+    ]
     write_table("alo.md", "costs", header, by_size)
     header = ["Options", "Outages", "Cleared", "With no repair", "With no shedding", "Median actions"]
     write_table("alo.md", "outcomes", header, by_options)

@@ -8,6 +8,7 @@ Needs ipyopt and pounce-solver, from the `benchmark` extra.
 import sys
 import time
 
+from benchmarks.pages import print_table, write_table
 from benchmarks.scenarios import pglib_network
 from gridmend.solvers.arrays import Floats
 from gridmend.solvers.opf.interior_point import TOLERANCE, into_last, solve_nlp
@@ -54,15 +55,21 @@ def solve_by_uno(nlp: Nlp, start: Floats) -> tuple[Floats, bool]:
     return attempt.x, attempt.stationary
 
 
+def row(name: str) -> list[str]:
+    problem, cells = build_problem(prepare(pglib_network(name)), OpfOptions()), [name]
+    for solve in (solve_by_uno, solve_by_ipopt, solve_by_pounce):
+        start = time.process_time()
+        _, solved = solve(OpfNlp(problem), flat_start(problem))
+        cells.append(f"{time.process_time() - start:.2f} s" if solved else "fails")
+    return cells
+
+
 def main() -> None:
-    print("| Case | Uno | Ipopt | POUNCE |\n|---|---|---|---|")
-    for name in sys.argv[1:] or CASES:
-        problem, cells = build_problem(prepare(pglib_network(name)), OpfOptions()), [name]
-        for solve in (solve_by_uno, solve_by_ipopt, solve_by_pounce):
-            start = time.process_time()
-            _, solved = solve(OpfNlp(problem), flat_start(problem))
-            cells.append(f"{time.process_time() - start:.2f} s" if solved else "fails")
-        print("| " + " | ".join(cells) + " |", flush=True)
+    header = ["Case", "Uno", "Ipopt", "POUNCE"]
+    if sys.argv[1:]:
+        print_table(header, map(row, sys.argv[1:]))
+    else:
+        write_table("opf-methods.md", "solvers", header, map(row, CASES))
 
 
 if __name__ == "__main__":

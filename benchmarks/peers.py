@@ -4,12 +4,12 @@ import io
 import json
 import math
 import time
-from dataclasses import dataclass
 
 import numpy as np
 import pypowsybl as pp
 
 from benchmarks.opf_solvers import solve_by_ipopt
+from benchmarks.over_http import Answer
 from benchmarks.peer_networks import as_powsybl
 from gridmend.solvers.corrective.problem.setup import assess_request
 from gridmend.solvers.corrective.request import StudyOptions
@@ -27,27 +27,19 @@ MONITORED_FROM = 0.5
 _IPOPT_TOLERANCE = 1e-4
 
 
-@dataclass(frozen=True)
-class Answer:
-    seconds: float
-    clears: bool
-    actions: int
-    shed_mw: float = 0.0
-    #: We stopped it, so `seconds` is only a lower bound.
-    stopped: bool = False
-
-
 def ipopt(base: BaseCase, outages: tuple[str, ...]) -> Answer:
     """The full AC optimal power flow that moves the units least, in squared MW, with free voltages."""
     problem = build_problem(base, OpfOptions(objective="squared_movement", outages=outages))
     nlp, start = OpfNlp(problem), flat_start(problem)
-    began = time.perf_counter()
+    began, cpu_began = time.perf_counter(), time.process_time()
     x, solved = solve_by_ipopt(nlp, start, _IPOPT_TOLERANCE)
-    seconds = time.perf_counter() - began
+    seconds, cpu_s = time.perf_counter() - began, time.process_time() - cpu_began
     units, held = problem.with_unit_setpoints(x).generators, problem.equations.regulation.leading_unit_idx
     moved_mw = np.abs(units.p_mw - problem.before_mw)[problem.islands.unit_on]
     moved_pu = np.abs(units.v_setpoint_pu[held] - problem.equations.setpoints)
-    return Answer(seconds, solved, int((moved_mw > MOVED_MW).sum() + (moved_pu > MOVED_PU).sum()))
+    return Answer(
+        seconds, solved, int((moved_mw > MOVED_MW).sum() + (moved_pu > MOVED_PU).sum()), cpu_s=cpu_s
+    )
 
 
 def openrao(base: BaseCase, outages: tuple[str, ...]) -> Answer:
@@ -63,9 +55,9 @@ def openrao(base: BaseCase, outages: tuple[str, ...]) -> Answer:
     ]
     crac = pp.rao.Crac.from_buffer_source(network, io.BytesIO(json.dumps(described).encode()), "crac.json")
     parameters = pp.rao.Parameters.from_buffer_source(io.BytesIO(json.dumps(_rao_parameters()).encode()))
-    began = time.perf_counter()
+    began, cpu_began = time.perf_counter(), time.process_time()
     result = pp.rao.create_rao().run(crac, network, parameters)
-    seconds = time.perf_counter() - began
+    seconds, cpu_s = time.perf_counter() - began, time.process_time() - cpu_began
     moves = result.get_range_action_results()
 
     # Its result gives margins in MW, so judge the currents by its own load flow.
@@ -75,9 +67,8 @@ def openrao(base: BaseCase, outages: tuple[str, ...]) -> Answer:
             id=moves.remedial_action_id.tolist(), target_p=moves.optimized_set_point.tolist()
         )
     amperes = _amperes(network)
-    return Answer(
-        seconds, all(amperes[c["id"]] <= 1.001 * c["thresholds"][0]["max"] for c in rated), len(moves)
-    )
+    clears = all(amperes[c["id"]] <= 1.001 * c["thresholds"][0]["max"] for c in rated)
+    return Answer(seconds, clears, len(moves), cpu_s=cpu_s)
 
 
 def _amperes(network: "pp.network.Network") -> dict[str, float]:

@@ -1,118 +1,169 @@
 """Gridmend over HTTP beside Ipopt and OpenRAO, on thermal outages drawn from PGLib's networks.
 
-python -m benchmarks.plans [--outages 15] [--peer-outages 7] [NETWORK ...]
+python -m benchmarks.plans [--reuse] [NETWORK ...]
 
-OpenRAO, and Ipopt above 3,000 buses, get only `--peer-outages`; OpenRAO is not run above that size.
-Each ratio is the median, over the outages that both solved, of the peer's time to our first plan's.
+Only a run on the default networks rewrites the docs and the README.
 """
 
 import argparse
-import multiprocessing
-import tempfile
-import time
-from collections.abc import Sequence
-from statistics import mean, median
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from statistics import median
 
 import matplotlib.pyplot as plt
 
-from benchmarks.pages import DOCS, duration, write_table
-from benchmarks.peers import Answer, ipopt, openrao
+from benchmarks import over_http
+from benchmarks.over_http import OUTAGES, Answer, Service, Study, plan_cells, serving, time_cells
+from benchmarks.pages import DOCS, median_and_p95, print_table, write_table, write_text
+from benchmarks.peers import ipopt
 from benchmarks.scenarios import draw_outages, secure_network
-from gridmend.solvers.formats.write import write_network
+from benchmarks.slow_peers import SlowPeer
 from gridmend.solvers.powerflow.base_case import prepare
-from tests.service.processes import Client, Server
 
 NETWORKS = ("case118_ieee", "case1354_pegase", "case2869_pegase", "case9241_pegase")
 #: OpenRAO's problem: balanced redispatch under current limits. It does not look at voltages; we do.
 LIKE_OPENRAO = {"balance": "paired", "controls": ["redispatch"], "flow_limit": "current"}
-FIRST, WHOLE = "Gridmend, first plan", "Gridmend, whole study"
-PAIRED, PAIRED_WHOLE = "Gridmend, paired, first plan", "Gridmend, paired, whole study"
-_AGAINST = {"Ipopt": FIRST, "OpenRAO": PAIRED}
-_LARGEST_FOR_OPENRAO = 3000
-_OPENRAO_LIMIT_S, _BUILDING_S = 90.0, 10.0
-Answers = dict[str, list[Answer]]
+HEADLINE_BUSES = 1354
+_LARGEST_FOR_OPENRAO, _LARGEST_WITH_IPOPT_BESIDE = 1500, 3000
+_MOST_OUTAGES = 40
+_PLANS = ("Median actions", "Plans that shed")
+Outages = tuple[str, ...]
 
 
-def ours(client: Client, network_id: str, request: dict) -> tuple[Answer, Answer]:
-    """The first plan; and the whole study, by its shortest plan among those that shed least."""
-    began = time.perf_counter()
-    first = client.post(f"/v1/networks/{network_id}/studies?wait=60&until=plan", json=request)
-    first_s = time.perf_counter() - began
-    whole = client.ended(first.json()["id"])
-    return _answer(first.json(), first_s), _answer(whole, time.perf_counter() - began)
+@dataclass
+class Contest:
+    """A peer and Gridmend on the same outages."""
+
+    buses: int
+    tool: str
+    ours: list[Study] = field(default_factory=list)
+    theirs: list[Answer] = field(default_factory=list)
+
+    def pairs(self, first: int | None = None) -> list[tuple[Study, Answer]]:
+        """Those that stand behind a ratio, of the first so many outages."""
+        both = list(zip(self.ours, self.theirs, strict=True))[:first]
+        return [(us, peer) for us, peer in both if us.first.clears and (peer.clears or peer.stopped)]
+
+    def peer_seconds(self) -> list[float]:
+        """A solver can be very slow to give up, so its failures do not count."""
+        return [answer.seconds for answer in self.theirs if answer.clears or answer.stopped]
+
+    @property
+    def at_least(self) -> str:
+        return "≥ " * any(answer.stopped for answer in self.theirs)
 
 
-def _answer(study: dict, seconds: float) -> Answer:
-    plans = study["result"]["plans"]
-    best = min(plans, key=lambda p: (not p["clears"], p["shed_mw"], len(p["actions"])), default=None)
-    return (
-        Answer(seconds, best["clears"], len(best["actions"]), best["shed_mw"])
-        if best
-        else Answer(seconds, False, 0)
-    )
+def contest(
+    service: Service, made: Contest, drawn: list[Outages], request: dict, peer: Callable[[Outages], Answer]
+) -> Contest:
+    """More outages are taken until enough of them stand behind the ratio."""
+    while batch := drawn[len(made.ours) :][: OUTAGES - len(made.pairs())]:
+        made.ours += [service.study(outages=outages, **request) for outages in batch]
+        made.theirs += map(peer, batch)
+    if isinstance(peer, SlowPeer):
+        made.theirs = [peer.as_of_now(outages) for outages in drawn[: len(made.ours)]]
+    print(made.buses, made.tool, *made.theirs, sep="\n  ")
+    print(f"Of the first {OUTAGES} outages alone:", *_ratios(made.pairs(OUTAGES), ""), flush=True)
+    return made
 
 
-def _openrao_by_name(name: str, outages: tuple[str, ...]) -> Answer:
-    return openrao(prepare(secure_network(name)), outages)
-
-
-def _bounded_openrao(name: str, outages: tuple[str, ...]) -> Answer:
-    """In a process of its own, since nothing else can stop it."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply(_openrao_by_name, ("case60_c", ("branch-22",)))  # Loads it, off the clock.
-        try:
-            return pool.apply_async(_openrao_by_name, (name, outages)).get(_OPENRAO_LIMIT_S + _BUILDING_S)
-        except multiprocessing.TimeoutError:
-            return Answer(_OPENRAO_LIMIT_S, False, 0, stopped=True)
-
-
-def measure(client: Client, name: str, count: int, peer_count: int) -> tuple[int, Answers]:
+def measure(name: str, reuse: bool) -> tuple[list[object], list[Contest], list[SlowPeer]]:
     network = secure_network(name)
-    base, network_id = prepare(network), client.upload(write_network(network, "json"), f"{name}.json")
-    outages = draw_outages(base, count, thermal=True)
-    first, whole = zip(*(ours(client, network_id, {"outages": o}) for o in outages), strict=True)
-    answers = {FIRST: list(first), WHOLE: list(whole)}
-    small = len(network.buses) <= _LARGEST_FOR_OPENRAO
-    answers["Ipopt"] = [ipopt(base, o) for o in (outages if small else outages[:peer_count])]
-    if small:
-        outages = draw_outages(base, peer_count, thermal=True, flow_limit="current")
-        paired = (ours(client, network_id, LIKE_OPENRAO | {"outages": o}) for o in outages)
-        answers[PAIRED], answers[PAIRED_WHOLE] = map(list, zip(*paired, strict=True))
-        answers["OpenRAO"] = [_bounded_openrao(name, o) for o in outages]
-    return len(network.buses), answers
+    base, buses = prepare(network), len(network.buses)
+    slow_ipopt, openrao = SlowPeer("Ipopt", name, reuse=reuse), SlowPeer("OpenRAO", name, reuse=reuse)
+    with serving(network) as service:
+        drawn = draw_outages(base, _MOST_OUTAGES, thermal=True)
+        peer = (lambda outages: ipopt(base, outages)) if buses <= _LARGEST_WITH_IPOPT_BESIDE else slow_ipopt
+        contests = [contest(service, Contest(buses, "Ipopt"), drawn, {}, peer)]
+        row = over_http.studies_row(buses, contests[0].ours, service.peak_mb())
+        if buses <= _LARGEST_FOR_OPENRAO:
+            drawn = draw_outages(base, _MOST_OUTAGES, thermal=True, flow_limit="current")
+            contests.append(contest(service, Contest(buses, "OpenRAO"), drawn, LIKE_OPENRAO, openrao))
+    return row, contests, [slow_ipopt, openrao]
 
 
-def _row(buses: int, tool: str, answers: Answers) -> list[object]:
-    own, cleared = answers[tool], [answer for answer in answers[tool] if answer.clears]
-    pairs = zip(own, answers.get(_AGAINST.get(tool, ""), ()), strict=False)
-    ratios = [peer.seconds / us.seconds for peer, us in pairs if (peer.clears or peer.stopped) and us.clears]
-    stopped = sum(answer.stopped for answer in own)
-    at_least = "≥ " * bool(stopped)
+def _ratios(pairs: Sequence[tuple[Study, Answer]], at_least: str) -> list[str]:
+    if not pairs:
+        return ["", ""]
+    to_first = median(peer.seconds / us.first.seconds for us, peer in pairs)
+    to_whole = median(peer.seconds / us.whole.seconds for us, peer in pairs)
+    return [f"{at_least}{ratio:,.{1 if ratio < 10 else 0}f}×" for ratio in (to_first, to_whole)]
+
+
+def _cleared(answers: Sequence[Answer]) -> str:
+    stopped = sum(answer.stopped for answer in answers)
+    return f"{sum(a.clears for a in answers)} of {len(answers)}" + f", {stopped} stopped" * bool(stopped)
+
+
+def peer_row(each: Contest) -> list[object]:
+    pairs = each.pairs()
     return [
-        f"{buses:,}",
-        tool,
-        f"{len(cleared)} of {len(own)}" + f", {stopped} stopped" * bool(stopped),
-        at_least + duration(_median_s(own)),
-        f"{at_least}{median(ratios):.0f}×" if ratios else "",
-        f"{median(a.actions for a in cleared):g}" if cleared else "",
-        f"{sum(a.shed_mw > 0 for a in cleared)}" if cleared else "",
-        f"{mean(a.shed_mw for a in cleared):.1f}" if cleared else "",
+        f"{each.buses:,}",
+        each.tool,
+        _cleared(each.theirs),
+        each.at_least + median_and_p95(each.peer_seconds()),
+        plan_cells(each.theirs)[0],
+        *(_ratios(pairs, each.at_least) if len(pairs) >= OUTAGES else ["too few"] * 2),
+        len(pairs),
     ]
 
 
-def _median_s(answers: Sequence[Answer]) -> float:
-    """Of those that cleared or were stopped, if any: a solver can be very slow to give up."""
-    return median(answer.seconds for answer in [a for a in answers if a.clears or a.stopped] or answers)
+def paired_row(each: Contest) -> list[object]:
+    whole = [study.whole for study in each.ours]
+    return [f"{each.buses:,}", _cleared(whole), *time_cells(each.ours), plan_cells(whole)[0]]
 
 
-def plot(results: Sequence[tuple[int, Answers]]) -> None:
+def loss_row(each: Contest) -> list[object]:
+    both = [(us, peer) for us, peer in zip(each.ours, each.theirs, strict=True) if peer.clears]
+    cleared = [(us, peer) for us, peer in both if us.whole.clears]
+    return [
+        f"{each.buses:,}",
+        each.tool,
+        len(both),
+        len(both) - len(cleared),
+        sum(us.whole.shed_mw > 0 for us, _ in cleared),
+        sum(peer.seconds < us.whole.seconds for us, peer in cleared),
+        sum(peer.actions < us.first.actions for us, peer in cleared),
+        sum(peer.actions < us.whole.actions for us, peer in cleared),
+    ]
+
+
+def headline_rows(contests: Sequence[Contest]) -> Iterator[list[object]]:
+    controls = {
+        "Ipopt": ("All, and shedding", "Units and voltages; no shedding"),
+        "OpenRAO": ("Balanced redispatch",) * 2,
+    }
+    for each in (each for each in contests if each.buses == HEADLINE_BUSES):
+        whole, (ours, theirs) = [study.whole for study in each.ours], controls[each.tool]
+        yield [ours, "Gridmend", _cleared(whole), *time_cells(each.ours), *plan_cells(whole)[:2]]
+        _, tool, cleared, seconds, *_ = peer_row(each)
+        yield [theirs, tool, cleared, "", seconds, *plan_cells(each.theirs)[:2]]
+
+
+def provenance(slow: Sequence[tuple[str, SlowPeer]]) -> str:
+    lines = [
+        f"- {peer.tool}, {name}: {len(peer.reused)} answers, their times multiplied by {peer.scale:.2f}."
+        for name, peer in slow
+        if peer.reused
+    ]
+    if not lines:
+        return "Every answer in these tables was measured in the same run."
+    return "\n".join(["These answers were kept from an earlier run:\n", *lines])
+
+
+def plot(contests: Sequence[Contest]) -> None:
+    beside_ipopt = [each for each in contests if each.tool == "Ipopt"]
+    series = {
+        "Gridmend, first plan": {each.buses: [s.first for s in each.ours] for each in beside_ipopt},
+        "Gridmend, whole study": {each.buses: [s.whole for s in each.ours] for each in beside_ipopt},
+    } | {tool: {c.buses: c.theirs for c in contests if c.tool == tool} for tool in ("Ipopt", "OpenRAO")}
     figure, (seconds, actions) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-    for tool, marker in zip((FIRST, WHOLE, "Ipopt", "OpenRAO"), "os^D", strict=True):
-        points = [(buses, [a for a in answers.get(tool, ()) if a.clears]) for buses, answers in results]
-        points = [(buses, cleared) for buses, cleared in points if cleared]
-        sizes = [buses for buses, _ in points]
-        seconds.loglog(sizes, [_median_s(cleared) for _, cleared in points], marker=marker, label=tool)
-        actions.loglog(sizes, [median(a.actions for a in cleared) for _, cleared in points], marker=marker)
+    for (tool, by_size), marker in zip(series.items(), "os^D", strict=True):
+        cleared = {buses: found for buses, all in by_size.items() if (found := [a for a in all if a.clears])}
+        times = [median(a.seconds for a in answers) for answers in cleared.values()]
+        seconds.loglog(list(cleared), times, marker=marker, label=tool)
+        moved = [median(a.actions for a in answers) for answers in cleared.values()]
+        actions.loglog(list(cleared), moved, marker=marker)
     seconds.set(xlabel="Buses", ylabel="Median seconds")
     actions.set(xlabel="Buses", ylabel="Median controls moved")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
@@ -122,20 +173,38 @@ def plot(results: Sequence[tuple[int, Answers]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", nargs="*", default=NETWORKS)
-    parser.add_argument("--outages", type=int, default=15)
-    parser.add_argument("--peer-outages", type=int, default=7)
-    arguments, results = parser.parse_args(), []
-    with tempfile.TemporaryDirectory() as folder, Server(folder, workers=2) as server:
-        for name in arguments.networks:
-            results.append(measure(server.ready().client, name, arguments.outages, arguments.peer_outages))
-            for tool, answers in results[-1][1].items():
-                print(name, tool, *answers, sep="\n  ", flush=True)
-    header = ["Buses", "Tool", "Cleared", "Median time", "Slower than us", "Median actions"]
-    header += ["Plans that shed", "Mean MW shed"]
-    write_table(
-        "benchmarks.md", "plans", header, [_row(n, tool, found) for n, found in results for tool in found]
+    parser.add_argument("--reuse", action="store_true", help="take the slow peers' kept answers")
+    arguments, rows, contests, slow = parser.parse_args(), [], [], []
+    for name in arguments.networks:
+        row, held, peers = measure(name, arguments.reuse)
+        rows, contests, slow = [*rows, row], contests + held, slow + [(name, peer) for peer in peers]
+    ratios = ("To our first plan", "To our whole study", "Outages in the ratios")
+    losses = (
+        "We do not clear",
+        "We shed",
+        "Our study is slower",
+        "Our first plan is longer",
+        "So is our best",
     )
-    plot(results)
+    tables = {
+        "studies": (over_http.STUDIES_HEADER, rows),
+        "peers": (("Buses", "Tool", "Cleared", "Time", _PLANS[0], *ratios), map(peer_row, contests)),
+        "paired": (
+            ("Buses", "Cleared", "First plan", "Whole study", _PLANS[0]),
+            [paired_row(each) for each in contests if each.tool == "OpenRAO"],
+        ),
+        "losses": (("Buses", "Tool", "It clears", *losses), map(loss_row, contests)),
+    }
+    if arguments.networks != NETWORKS:
+        for header, table in tables.values():
+            print_table(header, table)
+        return
+    for mark, (header, table) in tables.items():
+        write_table("benchmarks.md", mark, header, table)
+    write_text("benchmarks.md", "kept", provenance(slow))
+    header = ("Controls", "Tool", "Cleared", "First plan", "Final answer", *_PLANS)
+    write_table("../README.md", "headline", header, headline_rows(contests))
+    plot(contests)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from lightsim2grid.network import init_from_matpower
 from nbklu import KLUSolver
 from scipy.sparse.linalg import splu
 
-from benchmarks.pages import duration, write_table
+from benchmarks.pages import median_and_p95, write_table
 from gridmend.solvers.formats.read import read_network
 from gridmend.solvers.linalg import block_lu
 from gridmend.solvers.memory import keep_freed_memory
@@ -25,21 +25,22 @@ from gridmend.solvers.powerflow.equations import Rules, build_equations
 from gridmend.solvers.powerflow.pattern import analyse_pattern
 from gridmend.solvers.powerflow.solution import Solution
 from gridmend.solvers.powerflow.solve import solve_newton
+from gridmend.solvers.precompile import precompile
 from tests.powerflow.test_against_other_solvers import tables
 
 CASES = ("case1354pegase", "case2869pegase", "case9241pegase")
 RULES = Rules(distributed=False, reactive_limits=False)
 
 
-def timed(*calls: Callable[[], object], repeats: int = 40) -> list[float]:
-    """The median seconds of each. They take turns, so that a busy moment hits them alike."""
+def timed(*calls: Callable[[], object], repeats: int = 40) -> list[list[float]]:
+    """The seconds of each. They take turns, so that a busy moment hits them alike."""
     seconds: list[list[float]] = [[] for _ in calls]
     for _ in range(repeats):
         for call, taken in zip(calls, seconds, strict=True):
             start = time.perf_counter()
             call()
             taken.append(time.perf_counter() - start)
-    return [median(taken) for taken in seconds]
+    return seconds
 
 
 def newton_row(name: str) -> tuple[list[str], Solution]:
@@ -62,7 +63,7 @@ def newton_row(name: str) -> tuple[list[str], Solution]:
 
     assert np.abs(np.abs(theirs()) - ours().vm_pu).max() < 1e-6
     own, other = timed(ours, theirs)
-    return [name, duration(own), duration(other), f"{own / other:.2f}"], ours()
+    return [name, median_and_p95(own), median_and_p95(other), f"{median(own) / median(other):.2f}"], ours()
 
 
 def factor_row(name: str, solution: Solution) -> list[str]:
@@ -81,11 +82,12 @@ def factor_row(name: str, solution: Solution) -> list[str]:
         lambda: klu.refactor(matrix.data),
         lambda: splu(matrix),
     )
-    return [name, *map(duration, timed(*calls, repeats=15))]
+    return [name, *map(median_and_p95, timed(*calls, repeats=15))]
 
 
 def main() -> None:
     keep_freed_memory()
+    precompile()
     warnings.filterwarnings("ignore", module="lightsim2grid")
     rows, solutions = zip(*map(newton_row, CASES), strict=True)
     write_table("benchmarks.md", "newton", ["Case", "Gridmend", "lightsim2grid", "Ratio"], rows)

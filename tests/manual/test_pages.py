@@ -71,13 +71,27 @@ def test_a_page_names_every_field_of_its_request(kind, page):
 
 
 def test_the_readmes_figures_are_those_of_the_benchmark():
-    def rows(page):
-        """Of the table that compares tools, each by its headings."""
-        table = re.search(r"^\|.*\| Tool \| Cleared \|.*\n(?:\|.*\n)+", PAGES[page], re.M)[0]
-        header, _, *lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
-        return [dict(zip(header, cells, strict=True)) for cells in lines]
+    def rows(page, mark):
+        table = PAGES[page].split(f"<!-- {mark} -->")[1].strip().splitlines()
+        header, _, *lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table)
+        found = [dict(zip(header, cells, strict=True)) for cells in lines]
+        return [row for row in found if row.get("Buses", "1,354") == "1,354"]
 
-    measured = {row["Tool"]: row for row in rows("benchmarks.md") if row["Buses"] == "1,354"}
-    for row in rows("README.md"):
-        del row["Controls"]
-        assert row == {heading: measured[row["Tool"]][heading] for heading in row}
+    (default,), (paired,), peers = (rows("benchmarks.md", mark) for mark in ("studies", "paired", "peers"))
+    for shown, row in zip(rows("README.md", "headline"), (default, peers[0], paired, peers[1]), strict=True):
+        assert shown["Final answer"] == (row.get("Whole study") or row["Time"])
+        assert all(shown[heading] == row[heading] for heading in shown.keys() & row.keys())
+
+
+def test_every_place_for_a_benchmarks_figures_holds_some():
+    places = [
+        (page, mark, text)
+        for page in PAGES
+        for mark, text in re.findall(r"^<!-- ([\w-]+) -->\n(.*?)^<!-- \1 -->", PAGES[page], re.M | re.S)
+    ]
+    assert len(places) > 20
+    assert [
+        (page, mark)
+        for page, mark, text in places
+        if mark != "kept" and "| ---" not in text and "|---" not in text
+    ] == []
