@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 
 from gridmend.service.study_types.fields import CatalogueBody, StudyRequest
 from gridmend.service.study_types.lists import ListFields, long_deadline
+from gridmend.service.study_types.selectors import SelectorBody
 from gridmend.service.study_types.study_type import Job, Parts, StudyType
 from gridmend.solvers.clock import Clock
 from gridmend.solvers.network.model import Network
@@ -24,6 +25,7 @@ class ScreeningRequest(StudyRequest, ListFields):
             "examples": [
                 {},
                 {"contingencies": [{"name": "Double circuit", "outages": ["branch-66", "branch-67"]}]},
+                {"pairs": {"min_kv": 300}},
             ]
         }
     )
@@ -34,6 +36,12 @@ class ScreeningRequest(StudyRequest, ListFields):
     )
     near_voltage_pu: float = Field(
         ScreeningOptions.near_voltage_pu, ge=0, lt=0.1, description="Warn of voltages this close to a limit."
+    )
+    pairs: SelectorBody | None = Field(
+        None, description="Also lose every two of the lines that this selects (N-2). `{}` selects all."
+    )
+    prune_pairs: bool = Field(
+        ScreeningOptions.prune_pairs, description="Solve only the pairs that a bound does not clear."
     )
 
 

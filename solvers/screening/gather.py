@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from gridmend.solvers.clock import Missing
+from gridmend.solvers.screening.gather_pairs import with_pairs
 from gridmend.solvers.screening.result import (
     ChunkResult,
     Insecure,
@@ -29,18 +30,19 @@ def gather_chunks(lead: ScreeningResult, parts: Mapping[str, ChunkResult | Missi
     near = [found for part in done for found in part["near_limits"]]
     near.sort(key=lambda found: (-found["limits"][0]["severity"], found["name"], found["outages"]))
     total, screened = lead["counts"]["total"], sum(part["screened"] for part in done)
-    by_status, warnings = Counter(found["status"] for found in insecure), lead["warnings"]
+    singles = [found for part in done if "verdicts" not in part for found in part["contingencies"]]
+    by_status, warnings = Counter(found["status"] for found in singles), lead["warnings"]
     if reasons := sorted(
         {part.reason if isinstance(part, Missing) else part["stopped"] for part in parts.values()} - {""}
     ):
         warnings = [*warnings, f"Some contingencies were not screened: {'; '.join(reasons)}."]
-    by_effect = Counter(found.get("effect") for found in insecure)
+    by_effect = Counter(found.get("effect") for found in singles)
     warnings = [
         *warnings,
-        *_on_standing_violations(by_effect["repeats"], by_effect["worsens"], len(insecure)),
+        *_on_standing_violations(by_effect["repeats"], by_effect["worsens"], len(singles)),
     ]
     is_insecure = insecure or lead["intact"]["violations"]
-    return {
+    result: ScreeningResult = {
         "outcome": "incomplete" if screened < total else "insecure" if is_insecure else "secure",
         "intact": lead["intact"],
         "counts": {
@@ -50,7 +52,7 @@ def gather_chunks(lead: ScreeningResult, parts: Mapping[str, ChunkResult | Missi
             "violations": by_status["violations"],
             "load_lost": by_status["load_lost"],
             "near_limit": len(near),
-            "secure": screened - len(insecure) - len(near),
+            "secure": screened - len(singles) - len(near),
             "only_worsen": by_effect["worsens"],
             "only_repeat": by_effect["repeats"],
         },
@@ -62,6 +64,7 @@ def gather_chunks(lead: ScreeningResult, parts: Mapping[str, ChunkResult | Missi
         ),
         "warnings": warnings,
     }
+    return with_pairs(result, lead["pairs"]["lines"], parts) if "pairs" in lead else result
 
 
 def _on_standing_violations(repeating: int, worsening: int, insecure: int) -> list[str]:

@@ -14,6 +14,7 @@ from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.outages import Finder, Outage, find_outages
 from gridmend.solvers.network.selector import Monitor
 from gridmend.solvers.screening.options import ElementKind, ScreeningOptions
+from gridmend.solvers.screening.pair_listing import paired_lines, validate_pairs
 from gridmend.solvers.screening.result import Named
 
 #: Buses times contingencies in a chunk: about a fifth of a second of work, of which setting up is little.
@@ -42,6 +43,8 @@ def validate_screening(network: Network, options: ScreeningOptions) -> None:
     monitor = options.criteria.monitor
     if monitor != Monitor() and (faults := monitor.faults(network, "monitor")):
         raise InputError(faults)
+    if options.pairs is not None:
+        validate_pairs(network, options.pairs)
     find_outages(network, list({name: None for c in options.contingencies or () for name in c.outages}))
 
 
@@ -68,21 +71,37 @@ def _single_elements(network: Network, kinds: Sequence[ElementKind]) -> list[tup
     return list(found.items())
 
 
+def _elements(network: Network, options: ScreeningOptions) -> list[tuple[str, str]]:
+    """Those lost alone, after any list that is given. A pair is judged against its lines alone."""
+    elements = _single_elements(network, options.elements) if options.contingencies is None else []
+    if lines := paired_lines(network, options.pairs):
+        finder, known = Finder(network), {element for element, _ in elements}
+        known |= {finder.id_of(c.outages[0]) for c in options.contingencies or () if len(c.outages) == 1}
+        elements += [line for line in lines if line[0] not in known]
+    return elements
+
+
 def count_contingencies(network: Network, options: ScreeningOptions) -> int:
-    given = options.contingencies
-    return len(_single_elements(network, options.elements) if given is None else given)
+    """Without the pairs."""
+    return len(options.contingencies or ()) + len(_elements(network, options))
 
 
 def listed(network: Network, options: ScreeningOptions, rows: slice = slice(None)) -> Iterator[Listed]:
-    finder = Finder(network)
-    if options.contingencies is None:
-        for element, name in _single_elements(network, options.elements)[rows]:
-            yield Listed(name or element, (element,), tuple(finder.by_id(element)))
-        return
-    for contingency in options.contingencies[rows]:
+    finder, given = Finder(network), options.contingencies or ()
+    for contingency in given[rows]:
         ids = tuple(dict.fromkeys(map(finder.id_of, contingency.outages)))
         outages = dict.fromkeys(outage for element in ids for outage in finder.by_id(element))
         yield Listed(contingency.name or " + ".join(ids), ids, tuple(outages))
+    elements = _elements(network, options)
+    first, end, _ = rows.indices(len(given) + len(elements))
+    yield from listed_elements(network, elements[max(first - len(given), 0) : max(end - len(given), 0)])
+
+
+def listed_elements(network: Network, elements: Sequence[tuple[str, str]]) -> Iterator[Listed]:
+    """From each one's id and name."""
+    finder = Finder(network)
+    for element, name in elements:
+        yield Listed(name or element, (element,), tuple(finder.by_id(element)))
 
 
 def chunk_names(total: int, buses: int) -> list[str]:

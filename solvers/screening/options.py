@@ -6,6 +6,7 @@ from typing import Literal
 from gridmend.solvers.checked import Checked, ranged
 from gridmend.solvers.controls.catalogue import Catalogue
 from gridmend.solvers.formats.contingencies import Contingency
+from gridmend.solvers.network.selector import Selector
 from gridmend.solvers.powerflow.criteria import Criteria
 
 ElementKind = Literal["branches", "generators", "dc_links"]
@@ -24,3 +25,6 @@ class ScreeningOptions(Checked):
     #: A limit is near within this share of its rating, or this many pu of the end of its band.
     near_flow: float = ranged(0.05, ge=0, lt=1)
     near_voltage_pu: float = ranged(0.01, ge=0, lt=0.1)
+    #: Every two of the lines that this selects are lost together as well.
+    pairs: Selector | None = None
+    prune_pairs: bool = True

@@ -1,5 +1,6 @@
 """Run a screening: a lead that looks at the intact grid and names the chunks, and then each chunk."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,18 +14,21 @@ from gridmend.solvers.powerflow.base_case import BaseCase
 from gridmend.solvers.powerflow.cautions import cautions, has_angle_limits
 from gridmend.solvers.powerflow.criteria import Criteria
 from gridmend.solvers.powerflow.limits import VOLTAGE_WEIGHT
+from gridmend.solvers.screening.findings import insecure
 from gridmend.solvers.screening.gather import gather_chunks
 from gridmend.solvers.screening.listing import (
-    Listed,
     chunk_names,
     chunk_rows,
     count_contingencies,
     listed,
+    listed_elements,
     validate_screening,
 )
 from gridmend.solvers.screening.options import ScreeningOptions
-from gridmend.solvers.screening.result import ChunkResult, Effect, Insecure, Intact, ScreeningResult
-from gridmend.solvers.screening.sweep import Impact, Sweep
+from gridmend.solvers.screening.pair_listing import Tile, paired_lines, tiles
+from gridmend.solvers.screening.pairs import screen_pairs
+from gridmend.solvers.screening.result import ChunkResult, Intact, ScreeningResult
+from gridmend.solvers.screening.sweep import Sweep
 
 #: Violations of the intact grid are repeated under each contingency, up to this many in all.
 _MOST_REPEATED = 100_000
@@ -43,7 +47,9 @@ def intact_findings(intact: Assessment) -> Intact:
 
 
 def _repeats_old(lead: ScreeningResult) -> bool:
-    return len(lead["intact"]["violations"]) * lead["counts"]["total"] <= _MOST_REPEATED
+    """Pairs never repeat them."""
+    listed_count = lead["counts"]["total"] - (lead["pairs"]["total"] if "pairs" in lead else 0)
+    return len(lead["intact"]["violations"]) * listed_count <= _MOST_REPEATED
 
 
 def begin_screening(base: BaseCase, options: ScreeningOptions) -> tuple[ScreeningResult, list[str]]:
@@ -52,7 +58,9 @@ def begin_screening(base: BaseCase, options: ScreeningOptions) -> tuple[Screenin
     assessment = assess(with_participation(base, options.catalogue), options.criteria)
     total = count_contingencies(base.network, options)
     intact = intact_findings(assessment)
-    lead = gather_chunks({"intact": intact, "counts": {"total": total}, "warnings": []}, {})  # type: ignore[typeddict-item]
+    lines = [element for element, _ in paired_lines(base.network, options.pairs)]
+    begun = {"intact": intact, "counts": {"total": total + math.comb(len(lines), 2)}, "warnings": []}
+    lead = gather_chunks(begun | ({"pairs": {"lines": lines}} if lines else {}), {})  # type: ignore[arg-type]
     if intact["no_solution"]:
         warning = "The grid has no power flow before any outage, so nothing was screened."
         return lead | {"outcome": "no_solution", "warnings": [warning]}, []
@@ -67,7 +75,13 @@ def begin_screening(base: BaseCase, options: ScreeningOptions) -> tuple[Screenin
             lead["warnings"].append(
                 "Those violations are too many to repeat: a contingency lists only what it causes or worsens."
             )
-    return lead, chunk_names(total, len(base.network.buses))
+    if lines and options.prune_pairs and not _may_prune(options):
+        lead["warnings"].append("No pair is pruned, since the bound does not cover regulators or automatons.")
+    return lead, chunk_names(total, len(base.network.buses)) + [tile.name for tile in tiles(len(lines))]
+
+
+def _may_prune(options: ScreeningOptions) -> bool:
+    return options.prune_pairs and not (options.criteria.regulators or options.catalogue.automatons)
 
 
 def sweep_of(base: BaseCase, criteria: Criteria, catalogue: Catalogue = _NO_CATALOGUE) -> Sweep:
@@ -91,6 +105,9 @@ def screen_chunk(
         options.criteria if _repeats_old(lead) else replace(options.criteria, only_new_violations=True),
         options.catalogue,
     )
+    if tile := Tile.named(name):
+        lines = list(listed_elements(base.network, paired_lines(base.network, options.pairs)))
+        return screen_pairs(sweep, lines, tile, clock, prune=_may_prune(options))
     limits, branches = sweep.limits, len(sweep.limits.per_rating)
     band = np.where(
         np.arange(len(limits)) < branches, options.near_flow, VOLTAGE_WEIGHT * options.near_voltage_pu
@@ -115,7 +132,7 @@ def screen_chunk(
                 continue
             contingency = contingencies[k]
             if not impact.is_secure or impact.lost_load_mw:
-                chunk["contingencies"].append(_insecure(sweep, contingency, impact))
+                chunk["contingencies"].append(insecure(sweep, contingency, impact))
             elif len(close := (impact.excess > near).nonzero()[0]):
                 close = close[np.argsort(-impact.excess[close], kind="stable")[:_MOST_NEAR_LIMITS]]
                 chunk["near_limits"].append({**contingency.named(), "limits": sweep.readings(impact, close)})
@@ -124,34 +141,6 @@ def screen_chunk(
     except OutOfTime:
         chunk["stopped"] = LATE
     return chunk
-
-
-def _insecure(sweep: Sweep, contingency: Listed, impact: Impact) -> Insecure:
-    severity = 0.0
-    if len(impact.broken):
-        new = impact.broken[~sweep.is_old(impact, impact.broken)]
-        severity = (
-            impact.excess[new] + sweep.limits.allowance[new] - np.maximum(sweep.excess_before[new], 0)
-        ).sum()
-    return {
-        **contingency.named(),
-        "status": "no_solution"
-        if impact.no_solution
-        else "violations"
-        if len(impact.broken)
-        else "load_lost",
-        "violations": sweep.readings(impact, impact.broken),
-        "severity": round(float(severity), 6),
-        "lost_load_mw": impact.lost_load_mw,
-        "effect": _effect(sweep, impact),
-        "no_solution": impact.no_solution,
-    }
-
-
-def _effect(sweep: Sweep, impact: Impact) -> Effect:
-    if impact.no_solution or impact.lost_load_mw or not sweep.was_broken(impact.broken).all():
-        return "new"
-    return "repeats" if sweep.is_old(impact, impact.broken).all() else "worsens"
 
 
 def screen(base: BaseCase, options: ScreeningOptions, seconds: float = np.inf) -> ScreeningResult:

@@ -74,8 +74,8 @@ class Sweep:
     ) -> None:
         before = base.solved(rules)
         assert before is not None
-        self._base, self._rules, self._before, self.limits = base, rules, before, limits
-        self._worsening_tolerance, self._automatons = worsening_tolerance, automatons
+        self._base, self._rules, self.before, self.limits = base, rules, before, limits
+        self.worsening_tolerance, self._automatons = worsening_tolerance, automatons
         self.compensator = Compensator(before)
         #: With no allowance taken off.
         self.excess_before = limits.excess(before) + limits.allowance
@@ -95,7 +95,7 @@ class Sweep:
     def watch(self, near: Floats | float = np.inf) -> Watch:
         """For violations, and for any excess above `near`."""
         surely_within = self._doubts[TOLERANCE_PU][1]
-        return Watch(self._before, self.limits, np.minimum(near, surely_within))
+        return Watch(self.before, self.limits, np.minimum(near, surely_within))
 
     def impacts(
         self, contingencies: Sequence[Sequence[Outage]], watch: Watch | None = None
@@ -153,7 +153,7 @@ class Sweep:
         return Impact(flows, excess, np.flatnonzero(excess > self.limits.tolerance), lost_mw, parts=parts)
 
     def _lost_load_mw(self, flows: Flows) -> float:
-        loads, was_live = self._before.network.loads, self._before.islands.live
+        loads, was_live = self.before.network.loads, self.before.islands.live
         if flows.live is was_live:
             return 0.0
         lost = loads.in_service & (was_live & ~flows.live)[loads.bus_idx]
@@ -168,7 +168,7 @@ class Sweep:
 
     def _is_old(self, now: Floats, limit_idx: Ints) -> np.ndarray:
         before, tolerance = self.excess_before[limit_idx], self.limits.tolerance[limit_idx]
-        return (before > tolerance) & (now <= before + self._worsening_tolerance + tolerance)
+        return (before > tolerance) & (now <= before + self.worsening_tolerance + tolerance)
 
     def readings(self, impact: Impact, limit_idx: Ints) -> list[Violation]:
         """Worst first."""
