@@ -12,6 +12,7 @@ from gridmend.service.cli import playbook, prevent, replay
 from gridmend.service.cli.screen import screen as screen_command
 from gridmend.service.study_types import STUDY_TYPES
 from gridmend.solvers.formats.read import read_network
+from gridmend.solvers.network.selector import Selector
 from gridmend.solvers.powerflow.base_case import prepare
 from gridmend.solvers.screening.options import ScreeningOptions
 from gridmend.solvers.screening.run import screen
@@ -30,10 +31,17 @@ def test_an_empty_request_screens_every_single_outage(client, network_id, ieee11
     assert study["summary"]["insecure"] == len(study["result"]["contingencies"])
 
 
+def test_pairs_of_lines_are_screened_through_the_api(client, network_id, ieee118):
+    study = client.study(network_id, "screenings", contingencies=[OUTAGE], pairs={"min_kv": 300})
+    wanted = screen(ieee118, ScreeningOptions(as_list(OUTAGE), pairs=Selector(min_kv=300)))
+    assert not differences(wanted, study["result"])
+    assert (study["result"]["pairs"]["total"], study["summary"]["screened"]) == (45, 56)
+
+
 def test_a_long_list_is_screened_in_chunks_and_takes_ids_lists_and_names(client, network_id):
     forms = [OUTAGE, ["branch-8", "gen-1"], {"name": "<b>Tie</b>", "outages": ["100-103"]}]
     study = client.study(network_id, "screenings", contingencies=forms + ["gen-1"] * 2600)
-    assert study["progress"] == {"done": 2, "total": 2}
+    assert study["progress"] == {"done": 3, "total": 3}
     assert study["result"]["counts"]["screened"] == 2603
     named = {each["name"]: each["outages"] for each in study["result"]["contingencies"]}
     assert named[OUTAGE] == [OUTAGE]
