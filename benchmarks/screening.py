@@ -1,7 +1,7 @@
 """Time N-1 screening against pandapower and pypowsybl, and measure the playbook and preventive actions.
 
 python -m benchmarks.screening peers         # every branch outage of case1354_pegase; several minutes
-python -m benchmarks.screening agreement     # against the full power flow of each outage
+python -m benchmarks.screening agreement [FILE...]   # against the full power flow of each outage
 python -m benchmarks.screening playbook
 python -m benchmarks.screening preventive
 
@@ -173,7 +173,7 @@ def first_plan(base: BaseCase, outages: tuple[str, ...], prepared: list[Plan]) -
 
 def playbook() -> Rows:
     yield (
-        *("Network", "Outages", "From the playbook", "Median first plan, ms", "Slowest, ms"),
+        *("Network", "Outages", "From the playbook", "Median first plan, ms", "95th percentile, ms"),
         *("Mean actions", "Plans that shed"),
     )
     for name in ["case118_ieee", "case1354_pegase", "case2869_pegase", "case9241_pegase"]:
@@ -194,7 +194,7 @@ def playbook() -> Rows:
                 np.mean([len(p.actions) for p in plans]),
                 sum(p.sheds for p in plans),
             )
-            cells.append([f"{median(ms):.1f}", f"{max(ms):.0f}", f"{actions:.1f}", shedding])
+            cells.append([f"{median(ms):.1f}", f"{np.percentile(ms, 95):.0f}", f"{actions:.1f}", shedding])
         hits = sum(plan.found_by == "playbook" for plan in plans)
         yield (
             name,

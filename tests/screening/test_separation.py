@@ -51,3 +51,10 @@ def test_an_island_is_given_up_without_its_power_flow_only_if_it_cannot_live(loa
     assert (Compensator(base.solution).solve(outages) is not None) == is_sure
     assert solve_contingency(base, outages).lost_load_mw == lost_mw
     assert_agrees_with_brute_force(base, as_list("L2"))
+
+
+def test_an_island_that_diverges_does_not_take_the_power_flow_of_the_rest():
+    network = with_plant((5, 10), qmin_mvar=-1, qmax_mvar=1)
+    after = solve_contingency(prepare(network), find_outages(network, ["L2"]))
+    assert (after.failure, after.lost_load_mw) == (None, 5)
+    assert after.solution.unit_p_mw == pytest.approx([150, 0])

@@ -35,7 +35,7 @@ def test_pairs_of_lines_are_screened_through_the_api(client, network_id, ieee118
     study = client.study(network_id, "screenings", contingencies=[OUTAGE], pairs={"min_kv": 300})
     wanted = screen(ieee118, ScreeningOptions(as_list(OUTAGE), pairs=Selector(min_kv=300)))
     assert not differences(wanted, study["result"])
-    assert (study["result"]["pairs"]["total"], study["summary"]["screened"]) == (45, 56)
+    assert (study["result"]["pairs"]["total"], study["summary"]["screened"]) == (45, 55)
 
 
 def test_a_long_list_is_screened_in_chunks_and_takes_ids_lists_and_names(client, network_id):
