@@ -18,6 +18,7 @@ from benchmarks.scenarios import draw_outages, secure_network
 from gridmend.service.store import keys
 from gridmend.service.store.tasks import ProcessName
 from gridmend.solvers.corrective.request import StudyOptions
+from gridmend.solvers.corrective.result import StudyResult
 from gridmend.solvers.corrective.study import run_study, warm_up
 from gridmend.solvers.formats.write import write_network
 from gridmend.solvers.memory import keep_freed_memory
@@ -43,8 +44,8 @@ class FirstPlan(Exception):
 
 
 def first_plan_in_process_ms(base: BaseCase, outages: Outages) -> float:
-    def stop_at_plan(result: dict) -> None:
-        if any(plan["clears"] for plan in result["plans"]):
+    def stop_at_plan(result: StudyResult) -> None:
+        if any(plan.clears for plan in result["plans"]):
             raise FirstPlan
 
     start = time.perf_counter()

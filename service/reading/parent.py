@@ -68,6 +68,7 @@ def _read(connection: socket.socket) -> None:
 
 def _apply(caps: Caps) -> None:
     """A cap that the machine has set lower stays."""
+    os.nice(caps.niceness)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(ValueError):
         # The second is for a call into C that never lets the handler of the first run.

@@ -13,6 +13,7 @@ NUMBER_BYTES = 8
 class Caps:
     memory_mb: int
     cpu_s: int
+    niceness: int
 
     @property
     def wall_s(self) -> int:

@@ -133,7 +133,7 @@ class Networks:
     ) -> Document:
         network = await self.load(network_id, FILE_STATE)
         work = partial(snapshot_file, data, network, name, timestamp, self._settings.time_zone)
-        loaded = await self._readers.run(work, sent_bytes=len(data), live=True)
+        loaded = await self._readers.run(work, sent_bytes=len(data), lane="snapshots")
         snapshot_id = caller.new_id("snapshot", network_id)
         info = {
             "id": snapshot_id,

@@ -13,7 +13,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from gridmend.service.errors import Unavailable
 from gridmend.service.processes import die_with_parent
@@ -25,14 +25,17 @@ from gridmend.solvers.errors import InputError
 
 log = logging.getLogger(__name__)
 ValueT = TypeVar("ValueT")
+Lane = Literal["snapshots", "contingencies", "other"]
 
 #: A model shrinks up to fiftyfold in an archive, and a parser sets aside twenty times its text.
 _BASE_MB, _MB_PER_MB_SENT = 256, 1000
 #: And a reader may make a few copies of the network that it is given.
 _COPIES = 20
 _BASE_CPU_S, _CPU_S_PER_MB_SENT, _MOST_CPU_S = 20, 60, 900
-#: Readers at a time, for snapshots and contingencies and again for all else.
+#: Readers at a time in each lane, so that no flood of one kind keeps another waiting.
 _AT_ONCE = 3
+#: The reading of a large upload must not share the processor equally with a first plan.
+_NICENESS: dict[Lane, int] = {"snapshots": 0, "contingencies": 0, "other": 6}
 #: Values in a request. Each may be a pattern that is matched against the whole network.
 _CHECKED_IN_PLACE = 200
 _LOOK_EVERY_S = 0.02
@@ -45,7 +48,7 @@ class Readers:
 
     def __init__(self, most_memory_mb: int) -> None:
         self._most_memory_mb = most_memory_mb
-        self._turns = {is_live: asyncio.Semaphore(_AT_ONCE) for is_live in (True, False)}
+        self._turns = {lane: asyncio.Semaphore(_AT_ONCE) for lane in _NICENESS}
         self._start()
 
     def _start(self) -> None:
@@ -81,18 +84,20 @@ class Readers:
         """
         text = given.json_text if isinstance(given, Unparsed) else as_sent(given)
         if isinstance(given, Unparsed) or stored_bytes > FEW_BYTES or count_values(text) > _CHECKED_IN_PLACE:
-            return await self.run(work, sent_bytes=len(text) + stored_bytes, live=live)
+            lane: Lane = "contingencies" if live else "other"
+            return await self.run(work, sent_bytes=len(text) + stored_bytes, lane=lane)
         return await (on_live_thread(work) if live else asyncio.to_thread(work))
 
-    async def run(self, work: Callable[[], ValueT], *, sent_bytes: int, live: bool = False) -> ValueT:
+    async def run(self, work: Callable[[], ValueT], *, sent_bytes: int, lane: Lane = "other") -> ValueT:
         """`work` and its value are pickled. The caps grow with what the user has sent."""
-        async with self._turns[live]:
+        async with self._turns[lane]:
             job = await asyncio.to_thread(pickle.dumps, work, 5)
             sent_mb, job_mb = sent_bytes / (1 << 20), len(job) / (1 << 20)
             wanted_mb = _BASE_MB + _MB_PER_MB_SENT * sent_mb + _COPIES * job_mb
             caps = Caps(
                 memory_mb=min(round(wanted_mb), self._most_memory_mb),
                 cpu_s=min(round(_BASE_CPU_S + _CPU_S_PER_MB_SENT * sent_mb), _MOST_CPU_S),
+                niceness=_NICENESS[lane],
             )
             try:
                 ending, answer = await self._exchange(job, caps)

@@ -155,6 +155,12 @@ def test_a_reader_that_spins_grows_or_dies_costs_one_request_and_their_parent_is
             await run(partial(exec, "import mmap, time; held = mmap.mmap(-1, 300 << 20); time.sleep(100)"))
         with pytest.raises(Unavailable):
             await run(partial(signal.raise_signal, signal.SIGKILL))
+        sleeping = [asyncio.create_task(run(partial(time.sleep, 60), lane="contingencies")) for _ in range(3)]
+        await asyncio.sleep(0)
+        niceness = [await run(partial(os.nice, 0), lane=lane) for lane in ("snapshots", "other")]
+        assert niceness == [os.nice(0), min(os.nice(0) + 6, 19)]
+        for task in sleeping:
+            assert task.cancel()
         parent = psutil.Process(await run(os.getppid))
         parent.kill()
         os.waitid(os.P_PID, parent.pid, os.WEXITED | os.WNOWAIT)
