@@ -1,10 +1,12 @@
 """Compile the numba kernels that their cache lacks, on all cores. Run this module to compile every one."""
 
+import gc
 import importlib
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from selectors import EVENT_READ, DefaultSelector
@@ -15,6 +17,7 @@ from gridmend.solvers.linalg.kernel import KERNELS, Kernel, compiling_postponed
 #: A process needs about as long to start numba's compiler as to compile this many kernels.
 _LEAST_KERNELS_EACH = 4
 _MOST_PROCESSES = 8
+_ONE_AT_A_TIME = threading.RLock()
 _SERVE = "from gridmend.solvers.precompile import _serve; _serve()"
 
 #: Told how many kernels are compiled, and how many have to be. It is not called if the cache has them all.
@@ -23,11 +26,15 @@ Counter = Callable[[int, int], None]
 
 def import_solvers(modules: Iterable[str], count: Counter = lambda done, total: None) -> None:
     """Afterwards no kernel of these modules needs compiling."""
-    with compiling_postponed() as missing:
-        for module in modules:
-            importlib.import_module(module)
-    if not missing:
-        return
+    with _ONE_AT_A_TIME:
+        with compiling_postponed():
+            for module in modules:
+                importlib.import_module(module)
+        if missing := [kernel for kernel in KERNELS if kernel.is_postponed]:
+            _compile(missing, count)
+
+
+def _compile(missing: Sequence[Kernel], count: Counter) -> None:
     done = 0
     count(done, len(missing))
     with closing(_compile_elsewhere([kernel for kernel in missing if kernel.can_be_cached])) as compiled:
@@ -36,7 +43,9 @@ def import_solvers(modules: Iterable[str], count: Counter = lambda done, total: 
     for kernel in missing:
         if not kernel.is_cached:
             kernel.load()
+            gc.collect(0)  # The compiler leaves much garbage, and a starting command collects none.
             count(done := min(done + 1, len(missing)), len(missing))
+        kernel.is_postponed = False
 
 
 def precompile(count: Counter = lambda done, total: None) -> None:
@@ -53,7 +62,7 @@ def _modules_with_kernels() -> Iterator[str]:
             yield ".".join(("gridmend.solvers", *path.relative_to(root).with_suffix("").parts))
 
 
-def _compile_elsewhere(kernels: Sequence[Kernel]) -> Any:
+def _compile_elsewhere(kernels: Sequence[Kernel]) -> Generator[None, None, None]:
     """Yields as each kernel reaches the cache. What no other process has compiled is left to the caller."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     processes = min(cores, _MOST_PROCESSES, len(kernels) // _LEAST_KERNELS_EACH)

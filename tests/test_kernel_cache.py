@@ -28,6 +28,7 @@ def start(tmp_path, monkeypatch):
     """Imports a kernel anew, and tells whether it came from the cache."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setattr(kernel, "KERNELS", [])
+    monkeypatch.setattr(precompile, "KERNELS", kernel.KERNELS)
     (tmp_path / "one_kernel.py").write_text(SOURCE)
 
     def was_cached():
@@ -83,6 +84,24 @@ def test_a_change_to_what_another_file_gives_a_kernel_compiles_it_again(start, t
     inner.write_text(inner.read_text().replace(old, new))
     imported(inner)
     assert imported(outer).outer(1) == expected
+
+
+def test_compiling_that_was_interrupted_is_done_before_the_next_study(start, tmp_path, monkeypatch):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        precompile.import_solvers(["one_kernel"], interrupt)
+    assert not sys.modules["one_kernel"].twice.is_cached
+    precompile.import_solvers(["one_kernel"])
+    assert sys.modules["one_kernel"].twice.is_cached
+
+
+def test_a_kernel_loads_in_numbas_own_way_if_the_quick_way_fails(start, monkeypatch):
+    start()
+    monkeypatch.setitem(sys.modules, "gridmend.solvers.linalg.machine_code", None)
+    assert start()
 
 
 @pytest.mark.slow

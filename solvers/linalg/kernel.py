@@ -55,7 +55,7 @@ _OPTIONS = {
 
 #: Those of the modules imported so far.
 KERNELS: list["Kernel"] = []
-_postponed: ContextVar[list["Kernel"] | None] = ContextVar("postponed", default=None)
+_postponing = ContextVar("postponing", default=False)
 
 
 class Kernel(CPUDispatcher):
@@ -64,6 +64,8 @@ class Kernel(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
         super().__init__(function, targetoptions=dict(_OPTIONS))
         self._signature = signature
+        #: It was not in the cache on import, and nobody has seen to that yet.
+        self.is_postponed = False
         try:
             self._cache: Any = KernelCache(function)
         except Exception as error:
@@ -124,22 +126,20 @@ def kernel(function: _Function) -> _Function:
     made = Kernel(function, tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints.values()))
     KERNELS.append(made)
     if not made.is_cached:
-        if (postponed := _postponed.get()) is None:
+        made.is_postponed = _postponing.get()
+        if not made.is_postponed:
             made.load()
-        else:
-            postponed.append(made)
     return cast(_Function, made)
 
 
 @contextmanager
-def compiling_postponed() -> Iterator[list[Kernel]]:
-    """Imports in this block compile nothing. The list gains the kernels that they would have compiled."""
-    missing: list[Kernel] = []
-    token = _postponed.set(missing)
+def compiling_postponed() -> Iterator[None]:
+    """Imports in this block compile nothing, and mark the kernels that they would have compiled."""
+    token = _postponing.set(True)
     try:
-        yield missing
+        yield
     finally:
-        _postponed.reset(token)
+        _postponing.reset(token)
 
 
 def inline(function: _Function) -> _Function:
