@@ -52,6 +52,12 @@ def screening_blocks(result: Any, names: Names) -> Iterator[Block]:
         " {load_lost} that only cut off load, {near_limit} near a limit, {secure} secure."
     )
     yield Text(summary.format(**result["counts"]), "strong")
+    if pairs := result.get("pairs"):
+        yield Text(
+            f"Among them are {pairs['total']} pairs of {len(pairs['lines'])} lines: {pairs['solved']} solved,"
+            f" {sum(pairs['pruned'].values())} pruned. {pairs['insecure']} do harm of their own, and"
+            f" {result['counts']['as_alone']} no more than one of their lines alone."
+        )
     yield from names.warnings(result)
 
 

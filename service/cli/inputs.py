@@ -37,8 +37,12 @@ class CommandGrid(LocalGrid):
             fields["catalogue"] = path
         if fields.get("monitor", "").lstrip().startswith("{"):
             fields["monitor"] = _json_of(fields["monitor"], "--monitor")
-        for name in fields.keys() & {"movable", "locked"}:
+        for name in fields.keys() & {"movable", "locked", "pairs"}:
             fields[name] = _selector(fields[name], f"--{name}")
+        if (min_kv := flags.get("paired_from_kv")) is not None:
+            if "pairs" in fields:
+                raise InputError("give --pairs or --pairs-min-kv, not both: a selector has its own `min_kv`")
+            fields["pairs"] = {"min_kv": min_kv}
         request = self._request(kind, fields | {"subsystems": flags.get("subsystems_file")})
         return self.accepted(kind, request, self.narrator)
 

@@ -33,6 +33,21 @@ def screen(
     near_voltage_pu: Annotated[
         float | None, study_flag("near-voltage-pu", "Warn of voltages this close to a limit.", "Limits")
     ] = None,
+    pairs: Annotated[
+        list[str] | None,
+        study_flag(
+            "pairs",
+            "Also lose every two of these lines: ids or patterns separated by commas, or a JSON selector.",
+            metavar="WHAT",
+        ),
+    ] = None,
+    paired_from_kv: Annotated[
+        float | None,
+        study_flag("pairs-min-kv", "Also lose every two lines of this voltage or more.", metavar="KV"),
+    ] = None,
+    prune_pairs: Annotated[
+        bool | None, flags.switch("prune-pairs", "Solve only the pairs that a bound does not clear.")
+    ] = None,
     deadline_s: flags.DeadlineS = None,
     **shared: Any,
 ) -> None:
