@@ -119,6 +119,5 @@ class Stepped(ControlType):
     def _neighbours(self, network: Network, element_idx: Ints) -> tuple[Ints, Ints, Ints]:
         """The devices' rows, and the positions below and above the present ones."""
         devices, rows = self.devices(network), self.device_of_element(network)[element_idx]
-        below = np.maximum(devices.position - 1, devices.first_position)
-        above = np.minimum(devices.position + 1, steps.last_position(devices))
-        return rows, below[rows], above[rows]
+        below = np.maximum(devices.position[rows] - 1, devices.first_position[rows])
+        return rows, below, np.minimum(devices.position[rows] + 1, steps.last_position(devices, rows))

@@ -13,7 +13,9 @@ from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.corrective.ranking import by_exposure, rank_key, ranked
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.result import (
+    CHEAPEST,
     EVENT_PREFIX,
+    FEWEST,
     NEXT_OUTAGE_PREFIX,
     POINT_PREFIX,
     CurvePoint,
@@ -41,7 +43,9 @@ def merge_parts(
         result["plans"] = _with_next_outage(lead["plans"], done, options)
     else:
         result["plans"] = ranked(pool, options)
-    result["curve"] = [_curve_point(point, lead["curve"][0], pool, own | missing) for point in lead["curve"]]
+    result["curve"] = [
+        _curve_point(point, lead["curve"][0], pool, own | missing, options) for point in lead["curve"]
+    ]
     result["outcome"] = _outcome(lead["outcome"], pool)
     if result["outcome"] == "cleared":
         _count_actions(result, pool, own.values(), options)
@@ -63,6 +67,11 @@ def merge_parts(
         if "alo" in part:
             result["alo"] = part["alo"]
     return result
+
+
+def shares_points(options: StudyOptions) -> bool:
+    """Whether the two main parts solve the points of the curve, or each point is a part."""
+    return options.method == "auto" and not options.objective
 
 
 def _lost_searches(missing: Mapping[str, Missing]) -> list[str]:
@@ -113,13 +122,18 @@ def _with_next_outage(plans: list[Plan], done: Mapping[str, PartResult], options
 
 
 def _curve_point(
-    point: CurvePoint, at_rest: CurvePoint, pool: list[Plan], parts: Mapping[str, PartResult | Missing]
+    point: CurvePoint,
+    at_rest: CurvePoint,
+    pool: list[Plan],
+    parts: Mapping[str, PartResult | Missing],
+    options: StudyOptions,
 ) -> CurvePoint:
     n, gap = point["n"], point["mip_gap"]
     if point["status"] == "gap":
         return point
     if point["status"] == "pending":
-        own = parts.get(f"{POINT_PREFIX}{n}")
+        names = (FEWEST, CHEAPEST) if shares_points(options) else (f"{POINT_PREFIX}{n}",)
+        owners = [parts.get(name) for name in names]
         blank: CurvePoint = {
             "n": n,
             "status": "pending",
@@ -128,13 +142,11 @@ def _curve_point(
             "mip_gap": None,
             "plan": None,
         }
-        if own is None:
-            return blank
-        if isinstance(own, Missing) or str(n) not in own["mip_gaps"]:
-            return blank | {
-                "status": "gap",
-                "reason": (own if isinstance(own, Missing) else OVERTAKEN).reason,
-            }
+        if not any(isinstance(own, dict) and str(n) in own["mip_gaps"] for own in owners):
+            if None in owners:
+                return blank
+            lost = next((own for own in owners if isinstance(own, Missing)), OVERTAKEN)
+            return blank | {"status": "gap", "reason": lost.reason}
     for _, part in sorted(parts.items()):
         if not isinstance(part, Missing):
             gap = part["mip_gaps"].get(str(n), gap)

@@ -5,18 +5,19 @@ from collections.abc import Callable
 from gridmend.solvers.clock import OutOfTime
 from gridmend.solvers.corrective.first_search import first_search, name_of_first_search
 from gridmend.solvers.corrective.in_time import IN_TIME, is_needed, search_in_time
-from gridmend.solvers.corrective.plan.finishing import finish, finish_best
+from gridmend.solvers.corrective.merging import shares_points
+from gridmend.solvers.corrective.plan.finishing import finish_best, offer_with_headroom
 from gridmend.solvers.corrective.plan.verification import AcVerifier
 from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.corrective.problem.statement import Problem
-from gridmend.solvers.corrective.result import NEXT_OUTAGE_PREFIX, POINT_PREFIX, PartResult
+from gridmend.solvers.corrective.result import CHEAPEST, FEWEST, NEXT_OUTAGE_PREFIX, POINT_PREFIX, PartResult
 from gridmend.solvers.corrective.search.alo.run import alo
 from gridmend.solvers.corrective.search.alternatives import alternatives
 from gridmend.solvers.corrective.search.context import Search
 from gridmend.solvers.corrective.search.fewest_actions import fewest_of_all, fewest_without_shedding
 from gridmend.solvers.corrective.search.free_optimum import free_optimum
 from gridmend.solvers.corrective.search.refinement import better_objective
-from gridmend.solvers.corrective.search.variants import variant_a_point, variant_b
+from gridmend.solvers.corrective.search.variants import variant_a_point, variant_a_points, variant_b
 from gridmend.solvers.screening.next_outage import next_outage
 
 #: The name of the first search, if it runs as a part.
@@ -24,63 +25,106 @@ FIRST_SEARCH = "first"
 _POINTS_BEYOND_FIRST = 2
 
 
-def _finished_alternatives(search: Search) -> None:
-    alternatives(search)
-    for plan in search.plans[:] if search.problem.options.objective is None else ():
-        finish(search, plan, thorough=False)
+def _fewest(search: Search) -> None:
+    """Plans that are shorter than the first, and the curve up to it."""
+    points = _shared_points(search)[0]
+    if len(search.stages) > 1:
+        fewest_without_shedding(search)
+    fewest_of_all(search)
+    finish_best(search)
+    _then(search, lambda: variant_a_points(search, points))
+
+
+def _cheapest(search: Search) -> None:
+    """The likeliest top plan is finished first, since the deadline may cut the rest."""
+    points = _shared_points(search)[1]
+    better_objective(search)
+    finish_best(search, own_only=False)
+
+    def other_methods() -> None:
+        variant_a_points(search, points)
+        search.found_by = "variant_b"
+        variant_b(search, whole_curve=False)
+        problem, search.found_by = search.problem, "alo"
+        if (problem.origin.excess > problem.tolerance)[: len(problem.start.network.branches)].any():
+            alo(search)
+
+    _then(search, other_methods)
+
+
+def _then(search: Search, more: Callable[[], None]) -> None:
+    """Search on, and finish a plan only if it beats all that were found so far."""
+    search.found_by, search.settled = "variant_a", len(search.plans)
+    more()
+    finish_best(search)
+
+
+def _alternatives(search: Search) -> None:
+    for sized in alternatives(search):
+        offer_with_headroom(search, sized)
+
+
+def _finished(own_search: Callable[[Search], object]) -> Callable[[Search], None]:
+    def run(search: Search) -> None:
+        own_search(search)
+        finish_best(search)
+
+    return run
 
 
 _SEARCHES: dict[str, Callable[[Search], None]] = {
-    FIRST_SEARCH: first_search,
+    FIRST_SEARCH: _finished(first_search),
     "finishing": lambda search: finish_best(search, own_only=False),
-    IN_TIME: search_in_time,
-    "fewest_without_shedding": fewest_without_shedding,
-    "fewest": fewest_of_all,
-    "refinement": better_objective,
-    "alternatives": _finished_alternatives,
-    "variant_b": lambda search: variant_b(search, whole_curve=not search.is_emergency),
-    "alo": alo,
+    IN_TIME: _finished(search_in_time),
+    FEWEST: _fewest,
+    CHEAPEST: _cheapest,
+    "alternatives": _alternatives,
+    "variant_b": lambda search: variant_b(search, whole_curve=True),
     "free_optimum": free_optimum,
 }
 
 
 def part_names(search: Search) -> tuple[str, ...]:
     """What is left to do after this first search, most important first."""
-    problem, options, names = search.problem, search.problem.options, []
+    problem, options = search.problem, search.problem.options
     if problem.before_actions is None:
         return ()
-    if search.is_emergency and search.clearing():
-        names.append("finishing")
+    if options.method != "auto":
+        names = ["finishing"] if search.is_emergency and search.clearing() else []
+    else:
+        names = [CHEAPEST, FEWEST] if search.is_emergency else ["variant_b"]
     if is_needed(search):
         names.append(IN_TIME)
-    if options.method == "auto":
-        if search.is_emergency and len(search.stages) > 1:
-            names.append("fewest_without_shedding")
-        if search.is_emergency:
-            names += ["fewest", "refinement", "alternatives"]
-        names.append("variant_b")
-        is_broken = problem.origin.excess > problem.tolerance
-        if is_broken[: len(problem.start.network.branches)].any():
-            names.append("alo")
+    if options.method == "auto" and search.is_emergency and search.clearing():
+        names.append("alternatives")
     if options.free_optimum:
         names.append("free_optimum")
-    if options.method in ("auto", "variant_a"):
-        points = _points_of_auto(search) if options.method == "auto" else range(1, search.most + 1)
-        names += [f"{POINT_PREFIX}{n}" for n in points]
+    if not shares_points(options):
+        names += [f"{POINT_PREFIX}{n}" for n in points_to_solve(search)]
     return tuple(names)
 
 
-def _points_of_auto(search: Search) -> list[int]:
-    """Well beyond the first plan's length the points mostly repeat each other, so only the last is solved.
+def points_to_solve(search: Search) -> list[int]:
+    """Well beyond the first plan's length the points of `auto` mostly repeat, so it solves only the last.
 
-    Every point that may pay is solved for a named objective, and while every known plan sheds.
+    It solves every point that may pay for a named objective, and while every known plan sheds.
     """
-    points = [n for n in range(1, search.most + 1) if search.may_pay(n)]
+    options, points = search.problem.options, list(range(1, search.most + 1))
+    if options.method != "auto" or search.problem.before_actions is None:
+        return points if options.method == "variant_a" and search.problem.before_actions else []
+    points = [n for n in points if search.may_pay(n)]
     plans = [plan for plan in search.clearing() if not plan.sheds]
-    if search.problem.options.objective or not plans:
+    if options.objective or not plans:
         return points
     longest = min(len(plan.actions) for plan in plans) + _POINTS_BEYOND_FIRST
     return [n for n in points if n <= longest or n == points[-1]]
+
+
+def _shared_points(search: Search) -> tuple[list[int], list[int]]:
+    """Those below the first plan's length, and the others. Ask before the search has plans of its own."""
+    points = points_to_solve(search) if shares_points(search.problem.options) else []
+    first = min((len(plan.actions) for plan in search.clearing()), default=search.most // 2 + 1)
+    return [n for n in points if n < first], [n for n in points if n >= first]
 
 
 def solve_part(problem: Problem, name: str, known: list[Plan]) -> PartResult:
@@ -97,10 +141,9 @@ def solve_part(problem: Problem, name: str, known: list[Plan]) -> PartResult:
             return search.result() | {"next_outage": found}
         if is_point:
             variant_a_point(search, int(name.removeprefix(POINT_PREFIX)))
+            finish_best(search)
         else:
             _SEARCHES[name](search)
-        if name not in ("finishing", "alternatives"):
-            finish_best(search)
     except OutOfTime:
         return search.result(cut_by_deadline=True)
     return search.result()

@@ -13,6 +13,8 @@ from gridmend.solvers.screening.exposure import NextOutage
 Outcome = Literal["secure", "cleared", "partial", "no_solution"]
 #: Parts named so solve one point of the curve, or screen the next outage after one ranked plan.
 POINT_PREFIX, NEXT_OUTAGE_PREFIX = "n:", "next_outage:"
+#: The two main parts of `auto`. Unless an objective is named, they solve the points of the curve too.
+FEWEST, CHEAPEST = "fewest", "refinement"
 #: Before a part's name: it searches for the event plan.
 EVENT_PREFIX = "event:"
 

@@ -7,7 +7,7 @@ worsened, which gives the event plan, and then for every limit.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,13 +19,17 @@ from gridmend.solvers.corrective import topology_searches as topology
 from gridmend.solvers.corrective.before_actions import result_before_actions
 from gridmend.solvers.corrective.first_search import PreparedPlans, begin_search, first_search
 from gridmend.solvers.corrective.merging import merge_parts, with_event
-from gridmend.solvers.corrective.parallel_searches import FIRST_SEARCH, part_names, solve_part
+from gridmend.solvers.corrective.parallel_searches import (
+    FIRST_SEARCH,
+    part_names,
+    points_to_solve,
+    solve_part,
+)
 from gridmend.solvers.corrective.problem.setup import assess_request, build_problem, with_couplers_for
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.result import (
     EVENT_PREFIX,
     NEXT_OUTAGE_PREFIX,
-    POINT_PREFIX,
     CurvePoint,
     PartResult,
     StudyResult,
@@ -184,7 +188,7 @@ def _run_lead(
         search = ordinary = begin_search(assessment, topology.without_topology(options), clock)
         if (search := search or topology.lead_search(assessment, options, clock)) is None:
             return Lead(result, () if defer else topology.quick_look(assessment, options, ()))
-        result["curve"] = _blank_curve(search, options, part_names(search) if ordinary else ())
+        result["curve"] = _blank_curve(search, options, points_to_solve(search) if ordinary else ())
         search.on_clearing_plan = lambda: publish(so_far())
         if not defer:
             topology.prepared_topology(search, options, prepared)
@@ -195,7 +199,7 @@ def _run_lead(
         parts = part_names(search) if ordinary else ()
         if ordinary and defer:
             parts = (FIRST_SEARCH, *parts)
-        result["curve"] = _blank_curve(search, options, parts)
+        result["curve"] = _blank_curve(search, options, points_to_solve(search) if ordinary else ())
         parts = topology.with_topology_parts(parts, search, options, has_run=not (ordinary or defer))
         parts += () if defer else topology.quick_look(assessment, options, search.plans)
     except OutOfTime:
@@ -206,15 +210,15 @@ def _run_lead(
     return Lead(so_far(), parts)
 
 
-def _blank_curve(search: Search, options: StudyOptions, parts: tuple[str, ...]) -> list[CurvePoint]:
-    """From N = 0. A point without a part of its own shows the best of the other searches."""
+def _blank_curve(search: Search, options: StudyOptions, pending: Sequence[int]) -> list[CurvePoint]:
+    """From N = 0. A point that is not to be solved on its own shows the best of the other searches."""
     origin, emergency = search.problem.origin, search.is_emergency
     value = origin.severity if emergency else search.problem.objective.of_solution(origin.solution)
     solved = search.problem.before_actions is not None
     return [
         {
             "n": n,
-            "status": "pending" if f"{POINT_PREFIX}{n}" in parts else "done",
+            "status": "pending" if n in pending else "done",
             "clears": not emergency if n == 0 else None,
             "value": round(value, DECIMALS) if n == 0 and solved else None,
             "mip_gap": None,

@@ -3,8 +3,6 @@
 A block [[a, b], [c, d]] is the tuple (a, b, c, d), and a row of an array of shape (slots, 4).
 numba does not vectorise products this small, so these few operations are given to LLVM as vectors.
 LLVM splits them on a processor with narrower registers.
-
-numba's cache looks only at a kernel's own file: after a change here, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable, Sequence

@@ -30,6 +30,7 @@ def minimise(
 
     `start` gives some integer variables and their values, which are completed to an incumbent if they can be.
     """
+    clock.left()
     if program.matrix.size <= _MOST_ENTRIES and (
         found := in_kernel(program, nodes * _NODES_FOR_ONE, gap, start)
     ):

@@ -6,19 +6,21 @@ from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.network.model import Network, ShuntBanks, TapChangers
 
 
-def last_position(devices: TapChangers | ShuntBanks) -> Ints:
+def last_position(devices: TapChangers | ShuntBanks, rows: Ints | slice = slice(None)) -> Ints:
     if isinstance(devices, ShuntBanks):
         lists = [devices.b_mvar]
     else:
         lists = [devices.ratio, devices.shift_deg, devices.impedance]
-    count = np.max([np.isfinite(entries).sum(axis=1) for entries in lists], axis=0)
-    return np.asarray(devices.first_position + np.maximum(count, 1) - 1)
+    count = np.max([np.isfinite(entries[rows]).sum(axis=1) for entries in lists], axis=0)
+    return np.asarray(devices.first_position[rows] + np.maximum(count, 1) - 1)
 
 
 def _entries(lists: Floats, rows: Ints, steps: Ints, missing: float) -> Floats:
     if not lists.shape[1]:
         return np.full(len(rows), missing)
-    return np.nan_to_num(lists[rows, np.minimum(steps, lists.shape[1] - 1)], nan=missing)
+    found = lists[rows, np.minimum(steps, lists.shape[1] - 1)]
+    found[np.isnan(found)] = missing
+    return np.asarray(found)
 
 
 def tap_change(taps: TapChangers, rows: Ints, positions: Ints) -> tuple[Floats, Floats, Floats]:

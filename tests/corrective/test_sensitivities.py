@@ -108,8 +108,12 @@ def test_a_set_point_reaches_as_far_as_its_reactive_range():
 def test_the_scan_finds_each_controls_best_move():
     model = model_of(meshed(3))
     excess, weight = model.constant, np.linspace(0.2, 1, len(model.constant))
-    gain, _ = best_single_moves(model, excess, weight, np.ones(len(model.controls), bool))
+    gain, _ = best_single_moves(model, excess, weight, np.ones(len(model.controls), bool), 999)
     assert gain.max() > 0.1
+    for count in (1, 3):
+        pruned, _ = best_single_moves(model, excess, weight, np.ones(len(model.controls), bool), count)
+        assert sorted(pruned)[-count:] == sorted(gain)[-count:]
+        assert np.count_nonzero(pruned) < np.count_nonzero(gain)
     for c in model.controls:
         left = weight @ np.maximum(
             excess[:, None] + np.outer(model.matrix[:, c], np.linspace(model.low[c], model.high[c], 20001)), 0

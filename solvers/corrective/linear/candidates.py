@@ -29,16 +29,20 @@ _NEVER = 1 << 30
 
 
 def best_single_moves(
-    model: LinearModel, excess: Floats, weight: Floats, allowed: Bools
+    model: LinearModel, excess: Floats, weight: Floats, allowed: Bools, count: int
 ) -> tuple[Floats, Floats]:
-    """For each control alone: the most that it takes off Σ weight·max(excess, 0), and the move that does."""
+    """For each control alone: the most that it takes off Σ weight·max(excess, 0), and the move that does.
+
+    A control that cannot be among the best `count` may be given no gain.
+    """
     gain, move = np.zeros((2, len(model.controls)))
-    _line_searches(model.matrix, excess, weight, model.low, model.high, allowed, gain, move)
+    _line_searches(model.effects, excess, weight, model.low, model.high, allowed, count, gain, move)
     return gain, move
 
 
-def most_gainful(model: LinearModel, gain: Floats, move: Floats, count: int) -> Ints:
-    """The `count` controls that gain most; of those that gain alike, the cheapest."""
+def most_gainful(model: LinearModel, excess: Floats, weight: Floats, allowed: Bools, count: int) -> Ints:
+    """The `count` controls that gain most alone; of those that gain alike, the cheapest."""
+    gain, move = best_single_moves(model, excess, weight, allowed, count)
     objective, best = model.problem.objective, np.empty(count, np.int64)
     prices = objective.price_up, objective.price_down, objective.charge
     return best[: _most_gainful(gain, move, model.gradient, model.controls, *prices, best)]
@@ -47,7 +51,7 @@ def most_gainful(model: LinearModel, gain: Floats, move: Floats, count: int) -> 
 def reach(model: LinearModel, rows: Ints, columns: Ints) -> Floats:
     """(rows, columns): the most that each control can take off each row."""
     out = np.empty((len(rows), len(columns)))
-    _reach(model.matrix, model.low, model.high, rows, columns, out)
+    _reach(model.effects, model.low, model.high, rows, columns, out)
     return out
 
 
@@ -103,51 +107,61 @@ def _most_gainful(
 
 @kernel
 def _reach(
-    matrix: InFloats2, low: InFloats, high: InFloats, rows: InInts, columns: InInts, out: OutFloats2
+    effects: InFloats2, low: InFloats, high: InFloats, rows: InInts, columns: InInts, out: OutFloats2
 ) -> None:
-    for k in range(len(rows)):
-        for p in range(len(columns)):
-            j = columns[p]
-            out[k, p] = max(-matrix[rows[k], j] * low[j], -matrix[rows[k], j] * high[j], 0.0)
+    for p in range(len(columns)):
+        j = columns[p]
+        for k in range(len(rows)):
+            out[k, p] = max(-effects[j, rows[k]] * low[j], -effects[j, rows[k]] * high[j], 0.0)
 
 
 @kernel
 def _line_searches(
-    matrix: InFloats2,
+    effects: InFloats2,
     excess: InFloats,
     weight: InFloats,
     low: InFloats,
     high: InFloats,
     allowed: InBools,
+    count: int,
     gain: OutFloats,
     move: OutFloats,
 ) -> None:
-    """The sum is convex and piecewise linear in each move: walk its corners while it falls."""
-    rows = len(excess)
-    effect, corner = np.empty(rows), np.empty(rows)
+    """The sum is convex and piecewise linear in each move: walk its corners while it falls.
+
+    Its first slope over the whole range bounds a control's gain, which spares most of them the walk.
+    """
+    violated, broken = np.empty(len(excess), np.uint32), 0
+    for k in range(len(excess)):
+        violated[broken], broken = k, broken + (excess[k] > 0)
+    corner, bend, leading = np.empty(len(excess)), np.empty(len(excess)), np.zeros(count)
     for j in range(len(gain)):
         if not allowed[j]:
             continue
         slope = 0.0
-        for k in range(rows):
-            effect[k] = matrix[k, j]
-            if excess[k] > 0:
-                slope += weight[k] * effect[k]
+        for p in range(broken):
+            slope += weight[violated[p]] * effects[j, violated[p]]
         sign = 1.0 if slope < 0 else -1.0
-        slope, room, at = -abs(slope), high[j] if slope < 0 else -low[j], 0.0
-        if slope == 0 or room <= 0:
+        slope, room, at, corners = -abs(slope), high[j] if slope < 0 else -low[j], 0.0, 0
+        if slope == 0 or -slope * room <= max(leading[-1] - 10.0**-_GAIN_DECIMALS * leading[0], 0.0):
             continue
-        for k in range(rows):
-            crosses = (excess[k] > 0) == (sign * effect[k] < 0) and effect[k] != 0
-            corner[k] = abs(excess[k] / effect[k]) if crosses else np.inf
+        for k in range(len(excess)):
+            if (excess[k] > 0) != (excess[k] + sign * room * effects[j, k] > 0):
+                corner[corners], bend[corners] = (
+                    abs(excess[k] / effects[j, k]),
+                    weight[k] * abs(effects[j, k]),
+                )
+                corners += 1
         flat = _FLAT * slope
         while slope < flat and at < room:
-            nearest = 0
-            for k in range(rows):
-                if corner[k] < corner[nearest]:
-                    nearest = k
-            to = min(corner[nearest], room)
+            nearest, to = -1, room
+            for p in range(corners):
+                if corner[p] < to:
+                    nearest, to = p, corner[p]
             gain[j] -= slope * (to - at)
-            slope += weight[nearest] * abs(effect[nearest])
-            at, corner[nearest] = to, np.inf
-        move[j] = sign * at
+            at = to
+            if nearest >= 0:
+                slope, corner[nearest] = slope + bend[nearest], np.inf
+        move[j], passed = sign * at, gain[j]
+        for place in range(count):
+            leading[place], passed = max(leading[place], passed), min(leading[place], passed)

@@ -64,16 +64,10 @@ class ControlColumns:
             _add_injections(self._column, self._end, self._injection, -step, flow_pu.ravel())
         return change, flow_pu, pickup_pu
 
-    def sensitivities(self, slopes: Slopes) -> Floats:
-        """(rows, controls): eq. 32."""
-        matrix = np.zeros((len(slopes.excess), len(self._controls)))
-        if len(self._within_branch):
-            row, entry = np.nonzero(slopes.end[:, None] == self._end[self._within_branch])
-            entry = self._within_branch[entry]
-            direct = -(self._injection[entry] * slopes.by_flow[row]).real
-            np.add.at(matrix, (row, self._column[entry]), direct)
-        _add_products(slopes.by_injection, self._column, self._bus, self._injection, matrix)
-        return matrix
+    def add_sensitivities(self, slopes: Slopes, rows: Ints, effects: Floats) -> None:
+        """Eq. 32, to these `rows` of an array of (controls, rows)."""
+        entries = self._column, self._bus, self._end, self._injection
+        _add_products(slopes.by_injection, slopes.end, slopes.by_flow, *entries, rows, effects)
 
     def gradient(self, objective: Objective) -> Floats:
         """Of the part of the objective that depends on the state: eq. 31."""
@@ -101,9 +95,21 @@ def _add_injections(
 
 @kernel
 def _add_products(
-    multipliers: InFloats3, column: InInts, bus: InInts, injection: InComplexes, out: OutFloats2
+    multipliers: InFloats3,
+    end_of_row: InInts,
+    by_flow: InComplexes,
+    column: InInts,
+    bus: InInts,
+    end: InInts,
+    injection: InComplexes,
+    rows: InInts,
+    out: OutFloats2,
 ) -> None:
+    """An injection that stands for a change within a branch also changes that branch's own flow."""
     for e in range(len(column)):
-        p, q = injection[e].real, injection[e].imag
-        for row in range(out.shape[0]):
-            out[row, column[e]] += multipliers[bus[e], 0, row] * p + multipliers[bus[e], 1, row] * q
+        p, q, j, i = injection[e].real, injection[e].imag, np.uint64(column[e]), np.uint64(bus[e])
+        for k in range(len(rows)):
+            out[j, np.uint64(rows[k])] += multipliers[i, 0, k] * p + multipliers[i, 1, k] * q
+        for k in range(len(rows) if end[e] >= 0 else 0):
+            if end_of_row[k] == end[e]:
+                out[j, rows[k]] -= (injection[e] * by_flow[k]).real

@@ -17,7 +17,7 @@ def fewest_possible(model: LinearModel, found: int) -> int:
     bound = covering_bound(model, everything)
     excess = model.constant - model.usable_tolerance
     if bound == 1:
-        gain = best_single_moves(model, excess, np.ones(len(excess)), everything)[0]
+        gain = best_single_moves(model, excess, np.ones(len(excess)), everything, 1)[0]
         bound += bool(gain.max() < np.maximum(excess, 0).sum() - _ROUNDING)
     if bound < found <= model.problem.options.max_actions and len(model.controls) <= _MOST_CONTROLS_IN_PROOF:
         answer = solve_milp(model, Selection("fewest", found - 1, everything), np.arange(len(model.controls)))

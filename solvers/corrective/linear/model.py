@@ -53,7 +53,9 @@ class LinearModel:
         self.moved, self.move, self.anchor = columns.moved, columns.move, columns.anchor
         self.low, self.high = columns.low, columns.high
         self.gradient = columns.gradient(problem.objective)
-        self.cuts, self.matrix, self.constant = NO_CUTS, np.empty((0, len(controls))), np.empty(0)
+        self.cuts, self.constant = NO_CUTS, np.empty(0)
+        #: (controls, rows): the matrix, laid out so that each control's column is in one piece.
+        self.effects = np.empty((len(controls), 0))
         self._curvature: dict[int, float] = {}
         violated = np.flatnonzero(point.excess > 0)
         worst = violated[np.argsort(-point.excess[violated], kind="stable")[:_ROWS_AT_ONCE]]
@@ -61,6 +63,10 @@ class LinearModel:
             worst = np.union1d(worst, always)
         own = self._tangents_at(worst, point)
         self._add_rows(own + cuts.without(own))
+
+    @property
+    def matrix(self) -> Floats:
+        return self.effects.T
 
     @property
     def excess(self) -> Floats:
@@ -134,7 +140,7 @@ class LinearModel:
         return self.cuts[np.sort(np.argsort(-excess, kind="stable")[:count])]
 
     def _row_excess(self, columns: Ints, moves: Floats) -> Floats:
-        return self.constant + self.matrix.take(columns, axis=1) @ moves
+        return self.constant + moves @ self.effects[columns]
 
     def _tangents_at(self, limit: Ints, point: OperatingPoint) -> Cuts:
         return tangents(self.problem.limits, limit, point.solution.flow_pu, point.solution.state.vm)
@@ -142,16 +148,17 @@ class LinearModel:
     def _add_rows(self, cuts: Cuts) -> None:
         if not len(cuts):
             return
-        excess, matrix = self.point.excess[cuts.limit], np.empty((len(cuts), len(self.controls)))
+        known, excess = len(self.cuts), self.point.excess[cuts.limit]
+        effects = np.zeros((len(self.controls), known + len(cuts)))
+        effects[:, :known] = self.effects
         for rows, slopes in self.problem.constraints.slopes(self.at, cuts, self.point.excess):
             if slopes.through_grid:
                 excess[rows] = slopes.through_grid.excess
-                matrix[rows] = self._columns.sensitivities(slopes.through_grid)
+                self._columns.add_sensitivities(slopes.through_grid, known + rows, effects)
             elif slopes.by_control is not None:
-                matrix[rows] = slopes.by_control[:, self.controls]
-        constant = excess - matrix.take(self.moved, axis=1) @ self.move[self.moved]
-        self.cuts += cuts
-        self.matrix = np.concatenate([self.matrix, matrix])
+                effects[:, known + rows] = slopes.by_control[:, self.controls].T
+        constant = excess - self.move[self.moved] @ effects[self.moved, known:]
+        self.cuts, self.effects = self.cuts + cuts, effects
         self.constant = np.concatenate([self.constant, constant])
 
 

@@ -47,6 +47,8 @@ class Selection:
     failed: tuple[frozenset[int], ...] = ()
     #: Added to the excess of some limits, to make up for what the model misses.
     extra_excess: dict[int, float] = field(default_factory=dict)
+    #: Where the violation is minimised: a set that leaves more is of no use.
+    most_violation: float = np.inf
     #: A set to start from.
     incumbent: frozenset[int] = frozenset()
 
@@ -93,6 +95,7 @@ def solve_milp(model: LinearModel, wanted: Selection, columns: Ints) -> MilpAnsw
         _moves_need_status(moves),
         _covering(model, columns, slack_effects, excess),
         _at_most_n(columns, wanted.most),
+        _leaving_at_most(slack_count, wanted.most_violation),
         _within_time(model, columns),
         _not_failed_again(columns, wanted.failed),
         _one_for_each_element(model, columns),
@@ -160,6 +163,13 @@ def _covering(model: LinearModel, columns: Ints, slack_effects: Floats, excess: 
 def _at_most_n(columns: Ints, most: int) -> Rows:
     """Σ s_i ≤ N  (eq. 40 and 45)."""
     return _on_statuses([np.ones(len(columns))], float(most))
+
+
+def _leaving_at_most(slack_count: int, violation: float) -> Rows:
+    """Σ r_k ≤ the violation that is of use."""
+    if not slack_count or violation == np.inf:
+        return Rows({}, np.empty(0))
+    return Rows({"slacks": np.ones((1, slack_count))}, np.array([violation * PERCENT]))
 
 
 def _within_time(model: LinearModel, columns: Ints) -> Rows:

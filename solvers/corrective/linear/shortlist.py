@@ -8,7 +8,7 @@ Loads are nominated apart from the rest, or their number would crowd everything 
 import numpy as np
 
 from gridmend.solvers.arrays import Bools, Floats, Ints
-from gridmend.solvers.corrective.linear.candidates import best_single_moves, most_gainful, reach
+from gridmend.solvers.corrective.linear.candidates import most_gainful, reach
 from gridmend.solvers.corrective.linear.model import LinearModel
 
 #: This many of the tightest rows each nominate this many controls.
@@ -53,13 +53,13 @@ def _nominees(model: LinearModel, allowed: Bools, count: int, most: int, priced:
         return columns
     tolerance, ones = model.usable_tolerance, np.ones(len(model.cuts))
     at_rest, here = model.constant - tolerance, model.excess - tolerance
-    found = [most_gainful(model, *best_single_moves(model, at_rest, ones, allowed), count)]
+    found = [most_gainful(model, at_rest, ones, allowed, count)]
     if len(model.moved):
-        found.append(most_gainful(model, *best_single_moves(model, here, ones, allowed), count // 2))
+        found.append(most_gainful(model, here, ones, allowed, count // 2))
 
     violated = np.flatnonzero(at_rest > 0)
     relief = np.minimum(reach(model, violated, columns), at_rest[violated, None]).sum(axis=0)
-    slope = model.matrix[violated][:, columns].sum(axis=0)
+    slope = (model.effects @ (at_rest > 0).astype(float))[columns]
     room = np.where(slope < 0, model.high[columns], -model.low[columns])
     found += [columns[_top(relief + _TIE_BREAK * np.abs(slope) * room, count)]]
     if priced and len(violated):
@@ -76,6 +76,9 @@ def _nominees(model: LinearModel, allowed: Bools, count: int, most: int, priced:
 
     # Rows that were added since the model began were broken by some promising move.
     tight = np.argsort(-np.maximum(at_rest, here), kind="stable")[:_TIGHT_ROWS]
-    for row in reach(model, tight, columns):
-        found.append(columns[_top(row, _NOMINEES_OF_ROW)])
+    by_row, rows = reach(model, tight, columns), np.arange(len(tight))
+    for _ in range(_NOMINEES_OF_ROW):
+        best = by_row.argmax(axis=1)
+        found.append(columns[best[by_row[rows, best] > 0]])
+        by_row[rows, best] = 0.0
     return np.concatenate(found)

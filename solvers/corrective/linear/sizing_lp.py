@@ -33,6 +33,8 @@ class Proposal:
     value: float
     #: Of each row that the model had: the violation saved if the row were one unit looser, 0 to 1.
     prices: Floats
+    #: What a unit of excess costs the objective at a price of 1; None if the prices are only estimates.
+    worth: float | None
 
 
 class Moves:
@@ -43,7 +45,7 @@ class Moves:
         self._scale = table.scale[rows]
         #: The unit of the program's costs.
         self.worth = float(objective.worth[rows].max(initial=1.0))
-        effect = model.matrix[:, columns] * (self._scale * PERCENT)
+        effect = model.effects[columns].T * (self._scale * PERCENT)
         self.effects = np.concatenate([effect, -effect], axis=1)
         slope, scales = model.gradient[columns], np.concatenate([self._scale, self._scale])
         prices = np.concatenate([objective.price_up[rows] + slope, objective.price_down[rows] - slope])
@@ -104,6 +106,7 @@ def best_moves(
             break
     if optimum.prices is None:
         prices = (prediction.excess[model.cuts.limit[: len(program.upper)]] > 0).astype(float)
+        worth = None
     else:
-        prices = optimum.prices / PRICE_BEYOND
-    return Proposal(prediction, value_of(model, columns, prediction.moves), prices)
+        prices, worth = optimum.prices / PRICE_BEYOND, moves.worth * PRICE_BEYOND * PERCENT
+    return Proposal(prediction, value_of(model, columns, prediction.moves), prices, worth)

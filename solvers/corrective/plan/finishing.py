@@ -45,10 +45,11 @@ def finish_best(search: Search, *, own_only: bool = True) -> None:
 
 
 def _is_worth_finishing(search: Search, plan: Plan) -> bool:
-    """Another part finishes the plans that are known, so this one must be shorter or clearly cheaper."""
+    """The best of the earlier plans is finished anyway, so this one must be shorter or clearly cheaper."""
     options = search.problem.options
-    rivals = [each for each in search.known if each.clears and each.sheds <= plan.sheds]
-    return any(plan is own for own in search.plans) and (
+    earlier, latest = search.known + search.plans[: search.settled], search.plans[search.settled :]
+    rivals = [each for each in earlier if each.clears and each.sheds <= plan.sheds]
+    return any(plan is own for own in latest) and (
         all(len(plan.actions) < len(rival.actions) for rival in rivals)
         or all(
             weighed_cost(plan, options) < _CLEARLY_CHEAPER * weighed_cost(rival, options) for rival in rivals
@@ -56,11 +57,8 @@ def _is_worth_finishing(search: Search, plan: Plan) -> bool:
     )
 
 
-def finish(search: Search, plan: Plan, *, thorough: bool = True) -> Plan:
-    """Offers the finished plan and returns it; or the plan itself, if nothing better was found.
-
-    Unless `thorough`, headroom is sought only with the plan's own controls.
-    """
+def finish(search: Search, plan: Plan) -> Plan:
+    """Offers the finished plan and returns it; or the plan itself, if nothing better was found."""
     problem, start = search.problem, None if _is_finished(search, plan) else search.point_of(plan)
     if start is None:
         return plan
@@ -68,12 +66,20 @@ def finish(search: Search, plan: Plan, *, thorough: bool = True) -> Plan:
     most, own_name = _most_actions(search, plan), search.found_by
     search.found_by = plan.found_by
     try:
-        held = headroom.widen(start, allowed, most if thorough else 0)
+        held = headroom.widen(start, allowed, most)
         if held is not start and (roomy := _offer(search, headroom.tightened, held)):
             plan = roomy
         return _without_nudges(search, plan, headroom, allowed, most)
     finally:
         search.found_by = own_name
+
+
+def offer_with_headroom(search: Search, sized: Sized) -> None:
+    """With what headroom its own controls can give; and as it is too, if that beats the known plans."""
+    headroom, is_offered = Headroom(search.problem), search.offer_if_better(sized)
+    held = sized if search.problem.options.objective else headroom.widen(sized, search.everything, 0)
+    if not (held is not sized and _offer(search, headroom.tightened, held)) and not is_offered:
+        search.offer(sized)
 
 
 def offer_paired(search: Search, plan: Plan) -> None:

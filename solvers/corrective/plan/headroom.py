@@ -11,16 +11,16 @@ import numpy as np
 
 from gridmend.solvers.arrays import Bools, Floats
 from gridmend.solvers.corrective.linear.selection_milp import Selection
-from gridmend.solvers.corrective.plan.load_errors import risk_of
+from gridmend.solvers.corrective.plan.load_errors import Risk, risk_of
 from gridmend.solvers.corrective.plan.side_effects import once_regulated
 from gridmend.solvers.corrective.problem.statement import OperatingPoint, Problem
 from gridmend.solvers.corrective.search.greedy import grow
 from gridmend.solvers.corrective.search.reselection import best_set
 from gridmend.solvers.corrective.search.sizing import Sized, size
 
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 3
 #: A round must add this much confidence for another to follow.
-_LEAST_GAIN = 0.003
+_LEAST_GAIN = 0.01
 #: Aim this share of the allowed risk lower, for what rounding and the linear model take away.
 _SAFETY = 0.15
 _HIGHEST_AIM = 0.999
@@ -35,6 +35,7 @@ class Headroom:
     def __init__(self, problem: Problem) -> None:
         self._problem = self.tightened = problem
         self._margin = np.zeros(len(problem.limits))
+        self._risk: Risk | None = None
 
     def widen(self, start: Sized, allowed: Bools, most: int) -> Sized:
         """The best point found, which is `start` if none is better. It clears the true limits.
@@ -43,7 +44,7 @@ class Headroom:
         """
         best_score, margin = self._judge(start.point)
         best = held = start
-        for _ in range(_MOST_ROUNDS):
+        for round_ in range(_MOST_ROUNDS):
             if margin is None:
                 break
             self._margin, score_before = margin, best_score
@@ -54,14 +55,15 @@ class Headroom:
                     best, best_score, self.tightened = found, score, tight
                 if margin is None:
                     break
-            if held is start or (held is best and best_score[1] < score_before[1] + _LEAST_GAIN):
+            if held is start or (best_score[1] < score_before[1] + _LEAST_GAIN and (held is best or round_)):
                 break
         return best
 
     def _judge(self, point: OperatingPoint) -> tuple[tuple[bool, float], Floats | None]:
         """Whether the regulators leave it clear, its confidence, and the margins if it needs more."""
         problem, wanted = self._problem, min(self._problem.options.min_confidence, _HIGHEST_AIM)
-        risk, margin, tolerance = risk_of(problem, point), self._margin.copy(), problem.limits.tolerance
+        risk = self._risk = risk_of(problem, point, self._risk)
+        margin, tolerance = self._margin.copy(), problem.limits.tolerance
         aim = wanted + _SAFETY * (1 - wanted)
         if wanted:
             margin[risk.limit] = np.maximum(risk.slack_for(aim) - tolerance[risk.limit], 0)

@@ -45,6 +45,8 @@ class Risk:
     slack: Floats
     #: (draws, limits) the excess that each draw adds; minus infinity where the limit is excused.
     added: Floats
+    #: A rough standard deviation of every limit's excess, near or not.
+    probed: Floats
 
     @property
     def confidence(self) -> float:
@@ -74,10 +76,12 @@ def _share_within(added: InFloats2, slack: InFloats) -> float:
     return count / len(added)
 
 
-def risk_of(problem: Problem, point: OperatingPoint) -> Risk:
+def risk_of(problem: Problem, point: OperatingPoint, like: Risk | None = None) -> Risk:
+    """`like` is of a state close by, whose probes are then used again."""
     limits, assessment, error = problem.limits, problem.assessment, problem.options.load_error
     excess = limits.excess(point.solution)
-    slack, probed = limits.tolerance - excess, error * _probed_deviation(limits, point.linearisation, excess)
+    slack = limits.tolerance - excess
+    probed = like.probed if like else error * _probed_deviation(limits, point.linearisation, excess)
     shift = added_by_windup(problem, point.solution)
     closeness = (slack - shift) / np.maximum(probed, _NO_DEVIATION)
     if (before := assessment.before) is not None:
@@ -97,7 +101,7 @@ def risk_of(problem: Problem, point: OperatingPoint) -> Risk:
     counted = (slack - shift)[near] < _NEAR * np.linalg.norm(by_load, axis=1)
     near, by_load = near[counted], by_load[counted]
     if before is None:
-        return Risk(near, slack[near], _drawn(by_load) + shift[near])
+        return Risk(near, slack[near], _drawn(by_load) + shift[near], probed)
     # A state's own deviations stand in for those before the outages, generously, to pick the limits.
     doubtful = np.flatnonzero(slack_before[near] < _NEAR_PROBED * np.linalg.norm(by_load, axis=1))
     by_load_before = np.empty((0, by_load.shape[1]))
@@ -105,7 +109,7 @@ def risk_of(problem: Problem, point: OperatingPoint) -> Risk:
         by_load_before = error * _by_load(limits, assessment.linearised_before, near[doubtful], excess_before)
     added, added_before = np.hsplit(_drawn(np.vstack([by_load, by_load_before])), [len(near)])
     added[:, doubtful] = np.where(added_before > slack_before[near[doubtful]], -np.inf, added[:, doubtful])
-    return Risk(near, slack[near], np.ascontiguousarray(added + shift[near]))
+    return Risk(near, slack[near], np.ascontiguousarray(added + shift[near]), probed)
 
 
 def _demand_pu(solution: Solution) -> Complexes:

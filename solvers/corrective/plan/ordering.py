@@ -25,6 +25,8 @@ _COLLAPSE, _LATE, _WORSE_THAN_AT_FIRST = 1e6, 1e5, 1e3
 NO_WORSE = 1e-3
 #: Enough to try every order of six actions. After that the best path so far is followed to its end.
 _MOST_POWER_FLOWS = 64
+#: Beyond one for each step, so many are spent on avoiding a step that only gives back some of the relief.
+_SPARE_POWER_FLOWS = 6
 #: Where no limit is broken, the objective decides what comes first; it weighs this little against them.
 _OBJECTIVE_WEIGHT = 1e-6
 
@@ -46,8 +48,9 @@ class Step:
 class _Path:
     """The first steps of an order. Paths are tried in the order of these fields."""
 
-    #: Of the steps that have been solved.
+    #: Of the steps that have been solved: what makes them unsafe or late, and how much they worsen the grid.
     cost: float
+    worsening: float
     steps_left: int
     last_step_unsolved: bool
     #: The severity that the linear model expects after the last step.
@@ -59,15 +62,20 @@ def safest_order(guide: LinearModel, end: OperatingPoint) -> list[Step]:
     """`guide` has all controls, and only says which step to try first."""
     states = _States(guide, end)
     count = len(end.setting)
-    queue = [_Path(cost=0.0, steps_left=count, last_step_unsolved=False, expected=0.0, order=())]
-    reached = set[frozenset[int]]()
+    queue = [
+        _Path(cost=0.0, worsening=0.0, steps_left=count, last_step_unsolved=False, expected=0.0, order=())
+    ]
+    reached, is_strict = set[frozenset[int]](), True
     while True:
+        if is_strict and states.solved > count + _SPARE_POWER_FLOWS:
+            queue, is_strict = sorted(replace(path, worsening=0.0) for path in queue), False
         path = heapq.heappop(queue)
         if frozenset(path.order) in reached:
             continue
         if path.last_step_unsolved:
-            cost = path.cost + states.step_cost(path.order)
-            heapq.heappush(queue, replace(path, cost=cost, last_step_unsolved=False))
+            cost, worsening = states.step_cost(path.order)
+            costs = path.cost + cost, path.worsening + worsening * is_strict
+            heapq.heappush(queue, _Path(*costs, path.steps_left, False, path.expected, path.order))
             continue
         if not path.steps_left:
             return states.steps(path.order)
@@ -78,7 +86,12 @@ def safest_order(guide: LinearModel, end: OperatingPoint) -> list[Step]:
         expected = states.expected_after(path.order)
         for action in set(range(count)).difference(path.order):
             longer = _Path(
-                path.cost, path.steps_left - 1, True, float(expected[action]), (*path.order, action)
+                path.cost,
+                path.worsening,
+                path.steps_left - 1,
+                True,
+                float(expected[action]),
+                (*path.order, action),
             )
             heapq.heappush(queue, longer)
 
@@ -101,6 +114,10 @@ class _States:
         self._left_s = {frozenset[int](): time_left_s(self._problem, self._first)}
 
     @property
+    def solved(self) -> int:
+        return len(self._severity)
+
+    @property
     def is_budget_spent(self) -> bool:
         """With no power flow to begin with, most subsets have none, and each is slow to fail."""
         return len(self._severity) > (_MOST_POWER_FLOWS if self._first else 2 * len(self._controls))
@@ -111,8 +128,8 @@ class _States:
         severity = np.maximum(so_far[:, None] + self._effects, 0).sum(axis=0)
         return np.asarray(severity + _OBJECTIVE_WEIGHT * (self._guide.gradient[self._controls] * self._moves))
 
-    def step_cost(self, order: _Order) -> float:
-        """Of the last step."""
+    def step_cost(self, order: _Order) -> tuple[float, float]:
+        """Of the last step, as in `_Path`."""
         done, limit_s = frozenset(order), self._problem.options.time_limit_s
         is_late = limit_s is not None and self._schedule.earliest_end_s(order) > limit_s + SAME_TIME_S
         if self._left_s[frozenset()] > 0:
@@ -125,9 +142,9 @@ class _States:
                 self._points[done] = point
         after = self._severity[done]
         if after is None:
-            return _COLLAPSE
+            return _COLLAPSE, 0.0
         at_first, before = self._severity[frozenset()], self._severity[frozenset(order[:-1])]
-        return _LATE * is_late + _WORSE_THAN_AT_FIRST * _rise(at_first, after) + _rise(before, after)
+        return _LATE * is_late + _WORSE_THAN_AT_FIRST * _rise(at_first, after), _rise(before, after)
 
     def steps(self, order: _Order) -> list[Step]:
         steps = []

@@ -199,12 +199,10 @@ class Constraints:
     def predicted(self, excess: Floats, response: Response) -> Floats:
         return np.concatenate([family.predicted(excess[rows], response) for family, rows in self._families])
 
-    def slopes(
-        self, at: Linearisation, cuts: Cuts, excess: Floats
-    ) -> Iterator[tuple[Ints | slice, FamilySlopes]]:
+    def slopes(self, at: Linearisation, cuts: Cuts, excess: Floats) -> Iterator[tuple[Ints, FamilySlopes]]:
         """For each family that has some of these cuts: their places among them, and their slopes."""
         if cuts.limit.max() < self.limits.stop:
-            yield slice(None), self._families[0][0].slopes(at, cuts, excess)
+            yield np.arange(len(cuts)), self._families[0][0].slopes(at, cuts, excess)
             return
         for family, rows in self._families:
             if len(places := np.flatnonzero(self.among(rows, cuts.limit))):

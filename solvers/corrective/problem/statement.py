@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,8 @@ USABLE_TOLERANCE = 0.8
 NO_VIOLATION = 1e-5
 #: The mismatch at which a search's power flows stop. Plans are verified to `TOLERANCE_PU`.
 _SEARCH_TOLERANCE_PU = 1e-5
+#: And those between a plan's steps, which are printed to a hundredth of a per cent.
+_STEP_TOLERANCE_PU = 1e-6
 _UNMET_TOLERANCE_PU = 1e-6
 
 
@@ -62,6 +65,14 @@ class OperatingPoint:
     @cached_property
     def linearisation(self) -> Linearisation:
         return Linearisation(self.solution)
+
+    @property
+    def start(self) -> Solution:
+        """For a power flow nearby, with the factors of this very point if a model has needed them."""
+        if "linearisation" not in vars(self):
+            return self.solution
+        solution = self.solution
+        return Solution(solution.equations, solution.state, 0, self.linearisation.factors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +103,11 @@ class Problem:
     def origin(self) -> OperatingPoint:
         return self.point({}, self.start)
 
+    @cached_property
+    def sets_tried(self) -> dict[tuple[frozenset[int], bool], Any]:
+        """See `search.sizing.size_proposed`."""
+        return {}
+
     @property
     def before_actions(self) -> OperatingPoint | None:
         """The origin, if the outages leave a power flow."""
@@ -99,15 +115,15 @@ class Problem:
 
     def evaluate(self, setting: Setting, near: OperatingPoint) -> OperatingPoint | None:
         """Solve quickly, from a nearby point. None if there is no power flow or the grid splits."""
-        return self._solve(setting, near.solution, _SEARCH_TOLERANCE_PU)
+        return self._solve(setting, near.start, _SEARCH_TOLERANCE_PU)
 
     def verify(self, setting: Setting) -> OperatingPoint | None:
         """Solve in full, from the state that the operator starts in."""
         return self._solve(setting, self.start, TOLERANCE_PU)
 
     def solve_step(self, setting: Setting, earlier: OperatingPoint | None = None) -> OperatingPoint | None:
-        """In full, from an `earlier` step if one is given. None also if the units cannot meet the demand."""
-        point = self._solve(setting, earlier.solution if earlier else self.start, TOLERANCE_PU)
+        """From an `earlier` step if one is given. None also if the units cannot meet the demand."""
+        point = self._solve(setting, (earlier or self.origin).start, _STEP_TOLERANCE_PU)
         return point if point and point.is_balanced else None
 
     def _solve(self, setting: Setting, start: Solution, tolerance_pu: float) -> OperatingPoint | None:

@@ -1,35 +1,46 @@
 """Plans that do without the main control of each plan before them, in case that one fails to act."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from gridmend.solvers.controls.table import Setting
 from gridmend.solvers.corrective.linear.candidates import could_clear
-from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.corrective.ranking import rank_key
 from gridmend.solvers.corrective.search.context import Search
 from gridmend.solvers.corrective.search.greedy import grow
+from gridmend.solvers.corrective.search.sizing import Sized
 
 _MOST_ALTERNATIVES = 3
+#: The best plan has a twin with headroom, and one of several actions mostly a shorter or cheaper one too.
+_PLACES_OF_ONE_ACTION, _PLACES_OF_MORE = 2, 3
 #: An alternative may be this much longer than the best plan.
 _EXTRA_ACTIONS = 2
 
 
-def alternatives(search: Search) -> None:
-    plan = min(search.clearing(), key=rank_key, default=None)
-    if plan is None:
+def alternatives(search: Search) -> Iterator[Sized]:
+    """As many as the list of plans will have room for. Each clears."""
+    plan, places = min(search.clearing(), key=rank_key, default=None), search.problem.options.max_plans
+    if plan is None or places == 1:
         return
-    allowed = (search.everything if plan.sheds else search.stages[0]).copy()
-    most = min(search.most, len(plan.actions) + _EXTRA_ACTIONS)
-    for _ in range(min(search.problem.options.max_plans - 1, _MOST_ALTERNATIVES)):
-        allowed[_main_control(search, plan)] = False
+    allowed, setting = (search.everything if plan.sheds else search.stages[0]).copy(), search.setting_of(plan)
+    most = min(search.most, len(setting) + _EXTRA_ACTIONS)
+    places -= _PLACES_OF_ONE_ACTION if len(setting) == 1 else _PLACES_OF_MORE
+    for _ in range(min(max(places, 1), _MOST_ALTERNATIVES)):
+        allowed[_main_control(search, setting)] = False
         if not could_clear(search.model, allowed, most):
             return
-        found = next((sized for sized in grow(search.model, allowed, most) if sized.point.clears), None)
-        if not (plan := search.offer(found)):
+        found = next(
+            (sized for sized in grow(search.model, allowed, most, to_clear=True) if sized.point.clears), None
+        )
+        if not (found and found.controls):
             return
+        yield found
+        setting = found.point.setting
 
 
-def _main_control(search: Search, plan: Plan) -> int:
+def _main_control(search: Search, setting: Setting) -> int:
     """The one whose move does most to the broken limits."""
-    setting, neutral = search.setting_of(plan), search.problem.controls.neutral
+    neutral = search.problem.controls.neutral
     effect = np.abs(search.model.matrix[search.model.constant > 0]).sum(axis=0)
     return max(setting, key=lambda control: effect[control] * abs(setting[control] - neutral[control]))

@@ -12,8 +12,12 @@ from gridmend.solvers.corrective.alo_trace import AloTrace
 from gridmend.solvers.corrective.linear.model import LinearModel
 from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.corrective.problem.statement import Problem
+from gridmend.solvers.corrective.ranking import weighed_cost
 from gridmend.solvers.corrective.result import FreeOptimum, PartResult
 from gridmend.solvers.corrective.search.sizing import Sized
+
+#: Rounding alone makes about this much difference to a plan's cost.
+_ABOUT = 1.015
 
 
 class Verifier(Protocol):
@@ -39,6 +43,8 @@ class Search:
         self.problem, self.verifier, self.found_by = problem, verifier, found_by
         self.known, self.root = list(known), root or Sized(problem.origin)
         self.plans: list[Plan] = []
+        #: So many of them have had their chance to be finished.
+        self.settled = 0
         self.mip_gaps: dict[str, float | None] = {}
         self.fewest_possible = 0
         self.free_optimum: FreeOptimum | None = None
@@ -95,9 +101,35 @@ class Search:
         best = min((plan.objective for plan in self.clearing() if not plan.sheds), default=np.inf)
         return self.problem.objective.least_with(n) < best
 
+    def longest_of_use(self, allowed: Bools) -> int:
+        """A plan with more actions would hardly rank above the known one that an operator would choose."""
+        options, plans = self.problem.options, self.clearing(allowed)
+        if options.objective or not plans:
+            return self.most
+        chosen = min(plans, key=lambda plan: (plan.is_undone, plan.sheds, weighed_cost(plan, options)))
+        return self.most if chosen.is_undone else min(len(chosen.actions) + 1, self.most)
+
     def is_new(self, sized: Sized) -> bool:
         """False if a plan that clears already moves just these controls."""
         return all(sized.controls != set(self.setting_of(plan)) for plan in self.clearing())
+
+    def is_beaten(self, sized: Sized) -> bool:
+        """Whether `auto` has a sound plan that is as short, about as cheap and sheds about as little."""
+        table, options, setting = self.problem.controls, self.problem.options, sized.point.setting
+        if options.method != "auto" or options.objective or not sized.point.clears:
+            return False
+        cost, shed_mw = table.costs(setting).sum(), table.shed_mw(setting)
+        return any(
+            len(plan.actions) <= len(setting)
+            and plan.cost <= _ABOUT * cost
+            and plan.shed_mw <= _ABOUT * shed_mw
+            and not (plan.is_undone or plan.overdue)
+            for plan in self.clearing()
+        )
+
+    def offer_if_better(self, sized: Sized) -> Plan | None:
+        """Rounding, ordering and describing cost more than finding a set, and a beaten plan is not listed."""
+        return None if self.is_beaten(sized) else self.offer(sized)
 
     def setting_of(self, plan: Plan) -> Setting:
         return self.problem.controls.setting_of(plan.requests)

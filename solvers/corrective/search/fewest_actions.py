@@ -1,16 +1,14 @@
 """Beat the shortest plan that is known: by a beam search in AC, and then by the MILP of eq. 33–36."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 from gridmend.solvers.arrays import Bools
 from gridmend.solvers.corrective.linear.candidates import could_clear
 from gridmend.solvers.corrective.linear.lower_bound import fewest_possible
-from gridmend.solvers.corrective.linear.model import LinearModel
 from gridmend.solvers.corrective.linear.selection_milp import Selection
 from gridmend.solvers.corrective.search.context import Search
-from gridmend.solvers.corrective.search.greedy import grow
+from gridmend.solvers.corrective.search.greedy import NEAR_MISS, grow
 from gridmend.solvers.corrective.search.reselection import best_set
-from gridmend.solvers.corrective.search.sizing import Sized
 
 #: By the length of plan sought: short ones are cheap to try, and the ones that operators want most.
 _BEAM_WIDTHS, _NARROWEST_BEAM = {1: 8, 2: 4}, 2
@@ -29,9 +27,13 @@ def fewest_of_all(search: Search) -> None:
 def fewer_actions(search: Search, allowed: Bools) -> None:
     if not (most := _length_to_try(search, allowed)):
         return
-    closest = _beam_search(search, allowed, most)
-    while most := _length_to_try(search, allowed):
-        if not _shorter_by_milp(search, Selection("fewest", most, allowed), closest):
+    width = _BEAM_WIDTHS.get(most, _NARROWEST_BEAM)
+    for sized in grow(search.model, allowed, most, width=width, to_clear=True):
+        if sized.point.clears and search.offer(sized):
+            break
+    # The widest beam has tried every single control that the MILP would.
+    while (most := _length_to_try(search, allowed)) > 1 or (most and width < _BEAM_WIDTHS[1]):
+        if not _shorter_by_milp(search, Selection("fewest", most, allowed)):
             return
 
 
@@ -45,30 +47,17 @@ def _length_to_try(search: Search, allowed: Bools) -> int:
     return most if most and could_clear(search.model, allowed, most) else 0
 
 
-def _beam_search(search: Search, allowed: Bools, most: int) -> Sized | None:
-    """Offers the first set that clears. If none does, returns the one that came closest."""
-    closest: Sized | None = None
-    for sized in grow(search.model, allowed, most, width=_BEAM_WIDTHS.get(most, _NARROWEST_BEAM)):
-        if sized.point.clears and search.offer(sized):
-            return None
-        if closest is None or sized.merit < closest.merit:
-            closest = sized
-    return closest
-
-
-def _shorter_by_milp(search: Search, wanted: Selection, closest: Sized | None) -> bool:
-    for model in _models_to_try(search, wanted.allowed, closest):
-        attempt = best_set(model, wanted, tries=_TRIES, relinearise=True, accept_partial=True)
-        if attempt.clears and search.offer(attempt.sized):
-            return True
-    return False
-
-
-def _models_to_try(search: Search, allowed: Bools, closest: Sized | None) -> Iterator[LinearModel]:
-    """Sensitivities at rest, at the shortest plan, and at the set that came closest."""
-    shortest = min(search.clearing(allowed), key=lambda plan: len(plan.actions), default=None)
-    at_shortest = search.point_of(shortest) if shortest else None
-    yield search.model
-    for start in (at_shortest, closest):
-        if start:
-            yield start.whole_model(search.problem)
+def _shorter_by_milp(search: Search, wanted: Selection) -> bool:
+    """By the sensitivities at rest, where a near miss is worth a try too, and then at the shortest plan."""
+    near_miss = replace(wanted, most_violation=NEAR_MISS * search.root.point.violation)
+    attempt = best_set(
+        search.model, near_miss, tries=_TRIES, relinearise=True, accept_partial=True, rough=True
+    )
+    if attempt.clears and search.offer(attempt.sized):
+        return True
+    shortest = min(search.clearing(wanted.allowed), key=lambda plan: len(plan.actions), default=None)
+    if not (start := shortest and search.point_of(shortest)):
+        return False
+    model = start.whole_model(search.problem)
+    attempt = best_set(model, wanted, tries=_TRIES - 1, relinearise=True, accept_partial=False)
+    return attempt.clears and search.offer(attempt.sized) is not None

@@ -5,6 +5,7 @@ a control does not move       sizing drops it, and the set is ruled out with it
 the set repeats               the caller keeps the shorter plan, or rules the new control out
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from gridmend.solvers.arrays import Floats
 from gridmend.solvers.corrective.linear.model import LinearModel, whole_model
 from gridmend.solvers.corrective.linear.selection import Choice, select
 from gridmend.solvers.corrective.linear.selection_milp import Selection
-from gridmend.solvers.corrective.search.sizing import Sized, size
+from gridmend.solvers.corrective.search.sizing import Sized, size, size_proposed
 
 #: A set keeps its promise if it leaves at most this multiple of the violation that was predicted.
 _AS_PROMISED = 1.15
@@ -26,6 +27,8 @@ class Attempt:
     gap: float | None = None
     #: What that MILP chose, idle controls included.
     chosen: frozenset[int] = frozenset()
+    #: The objective that the model promised for it, charges included; infinite if it would not clear.
+    promised: float = math.inf
 
     @property
     def clears(self) -> bool:
@@ -33,12 +36,20 @@ class Attempt:
 
 
 def best_set(
-    model: LinearModel, wanted: Selection, *, tries: int, relinearise: bool, accept_partial: bool
+    model: LinearModel,
+    wanted: Selection,
+    *,
+    tries: int,
+    relinearise: bool,
+    accept_partial: bool,
+    rough: bool = False,
+    to_beat: float = math.inf,
 ) -> Attempt:
     """The first set that clears in AC, or else the one that leaves least.
 
     With `relinearise`, the sensitivities are computed anew at a failed point, which variant A may not do.
-    With `accept_partial`, a set is sought even when the linear model has none that clears.
+    With `accept_partial`, a set is sought even when the linear model has none that clears. With `rough`,
+    such a set is sized only roughly. One that would clear is sized only if it promises at most `to_beat`.
     """
     best = Attempt()
     for _ in range(tries):
@@ -48,11 +59,15 @@ def best_set(
             choice = select(model, replace(wanted, aim="violation"))
         if choice is None:
             break
-        sized = _sized_in_ac(model, wanted, choice)
+        charges = model.problem.objective.charge[list(choice.controls)].sum()
+        value = math.inf if is_partial else choice.proposal.value + charges
+        if value > to_beat and not is_partial:
+            return best if best.sized else Attempt(gap=choice.gap)
+        sized = _sized_in_ac(model, wanted, choice, rough=rough and is_partial)
         if sized:
             is_best = best.sized is None or sized.merit < best.sized.merit
             if is_best:
-                best = Attempt(sized, choice.gap, choice.controls)
+                best = Attempt(sized, choice.gap, choice.controls, value)
             may_gain_there = relinearise and is_best and model.point is not sized.point
             if sized.point.clears or (is_partial and _is_final(model, choice, sized, may_gain_there)):
                 break
@@ -65,11 +80,15 @@ def best_set(
     return best
 
 
-def _sized_in_ac(model: LinearModel, wanted: Selection, choice: Choice) -> Sized | None:
+def _sized_in_ac(model: LinearModel, wanted: Selection, choice: Choice, *, rough: bool) -> Sized | None:
     prediction = choice.proposal.prediction
-    frozen = wanted.kept if wanted.frozen else {}
-    near = Sized(model.point, model.tight_cuts(prediction))
-    return size(model.problem, {**model.setting(prediction), **frozen}, near, frozen=frozenset(frozen))
+    if not wanted.frozen:
+        return size_proposed(model, prediction, rough=rough)
+    near, trial = (
+        Sized(model.point, model.tight_cuts(prediction)),
+        {**model.setting(prediction), **wanted.kept},
+    )
+    return size(model.problem, trial, near, frozen=frozenset(wanted.kept))
 
 
 def _is_final(model: LinearModel, choice: Choice, sized: Sized, may_gain_there: bool) -> bool:

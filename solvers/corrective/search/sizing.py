@@ -11,7 +11,7 @@ import numpy as np
 
 from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.controls.table import Controls, Setting, split
-from gridmend.solvers.corrective.linear.model import LinearModel, whole_model
+from gridmend.solvers.corrective.linear.model import LinearModel, Prediction, whole_model
 from gridmend.solvers.corrective.linear.sizing_lp import Proposal, best_moves, value_of
 from gridmend.solvers.corrective.problem.statement import NO_VIOLATION, OperatingPoint, Problem
 from gridmend.solvers.powerflow.limit_rows import NO_CUTS, Cuts
@@ -27,6 +27,8 @@ _STALLED = 0.5
 _SHARES_OF_TRIAL = (1.0, 0.5, 0.2)
 #: A control that moves less than this share of its resolution is idle.
 _IDLE = 0.002
+#: A sized set holds its power flow and factors, so a large grid keeps only the latest few.
+_MOST_SETS_KEPT, _MOST_BUSES_KEPT = 100, 250_000
 #: Keeps a point that breaks a limit behind all that clear, and a gain of nothing from counting.
 _JUST_ABOVE_ZERO = 1e-9
 
@@ -79,6 +81,11 @@ class _TrustRegion:
         high = np.clip(model.move + reach, model.low, model.high)
         return low, high
 
+    @property
+    def is_open(self) -> bool:
+        """No control that may move has been held back."""
+        return not self._radius[np.isfinite(self._radius)].any()
+
     def rejected(self, step: Floats) -> None:
         self._shrink(step, *self._FAILED)
 
@@ -94,6 +101,20 @@ class _TrustRegion:
         self._radius = np.minimum(self._radius, np.maximum(of_own * np.abs(step), of_longest * longest))
 
 
+def size_proposed(model: LinearModel, prediction: Prediction, *, rough: bool) -> Sized | None:
+    """As `size`, for the set that a model proposes. The searches of one problem size each set only once."""
+    problem, trial = model.problem, model.setting(prediction)
+    tried, controls = problem.sets_tried, frozenset(trial)
+    if (sized := tried.get((controls, False)) or tried.get((controls, rough))) is None:
+        near = Sized(model.point, model.tight_cuts(prediction))
+        if (sized := size(problem, trial, near, rough=rough, promised=prediction.violation)) is None:
+            return None
+        tried[controls, rough and not sized.point.clears] = sized
+        if len(tried) > min(_MOST_SETS_KEPT, _MOST_BUSES_KEPT // len(sized.point.solution.state.vm)):
+            del tried[next(iter(tried))]
+    return sized
+
+
 def size(
     problem: Problem,
     trial: Setting,
@@ -101,16 +122,20 @@ def size(
     *,
     rough: bool = False,
     frozen: frozenset[int] = frozenset(),
+    promised: float = 0.0,
 ) -> Sized | None:
     """The best point found for `trial`'s controls, less those that end up idle.
 
-    `rough` is for sets that will grow further: it gives up sooner on one that cannot clear.
+    `rough` is for sets that will grow further: it gives up sooner on one that cannot clear, and at once
+    if the trial leaves about the violation that a model has `promised`.
     The `frozen` controls keep the trial's values.
     """
     first = _first_point(problem, trial, near.point)
     if first is None:
         return None
-    sized = _descend(problem, Sized(first, near.cuts), {c: trial[c] for c in frozen}, rough=rough)
+    sized = Sized(first, near.cuts)
+    if not (rough and abs(first.violation - promised) < _ROUGH_VIOLATION_GAIN * promised):
+        sized = _descend(problem, sized, {c: trial[c] for c in frozen}, rough=rough)
     moving = _without_idle(problem.controls, sized.point.setting, frozen)
     if len(moving) == len(sized.controls):
         return sized
@@ -146,6 +171,8 @@ def _descend(problem: Problem, start: Sized, frozen: Setting, *, rough: bool) ->
         point = after
         if is_best:
             best = after
+            if _came_as_promised(model, proposal, after, rough=rough) and region.is_open:
+                break
     return Sized(best, cuts)
 
 
@@ -189,6 +216,19 @@ def _has_settled(model: LinearModel, proposal: Proposal, *, rough: bool) -> bool
         return abs(_present_value(model) - proposal.value) <= _least_gain(model)
     share = _ROUGH_VIOLATION_GAIN if rough else _VIOLATION_GAIN
     return promised > 0 and point.violation - promised <= share * point.violation
+
+
+def _came_as_promised(model: LinearModel, proposal: Proposal, after: OperatingPoint, *, rough: bool) -> bool:
+    """Whether another model would have nothing to add: this one foresaw the point, by its own prices."""
+    promised = proposal.prediction
+    if not after.clears:
+        share = _ROUGH_VIOLATION_GAIN if rough else _VIOLATION_GAIN
+        return abs(after.violation - promised.violation) < share * promised.violation
+    if model.problem.objective.of_state or after.violation > NO_VIOLATION or proposal.worth is None:
+        return False
+    limit = model.cuts.limit[: len(proposal.prices)]
+    error = np.abs(after.excess[limit] - promised.excess[limit])
+    return bool(proposal.worth * (proposal.prices @ error) <= _least_gain(model))
 
 
 def _without_idle(table: Controls, setting: Setting, frozen: frozenset[int]) -> Setting:

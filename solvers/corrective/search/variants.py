@@ -4,6 +4,8 @@ A chooses the set for each N on its own, from the sensitivities of the state aft
 its points can be solved side by side. B grows one set, and renews the sensitivities every ΔN controls.
 """
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gridmend.solvers.arrays import Bools
@@ -18,6 +20,8 @@ from gridmend.solvers.corrective.search.sizing import Sized
 _TRIES, _FEW_TRIES = 4, 2
 #: Variant B's next control must take this share off the violation or, without any, off the objective.
 _LEAST_RELIEF, _LEAST_SAVING = 0.01, 1e-7
+#: What a point of `auto` must promise to save on the last that was sized. The longest has the least shedding.
+_LEAST_SAVING_OF_POINT, _LEAST_SAVING_OF_LAST = 0.05, 0.01
 _GAP_DECIMALS = 4
 
 
@@ -32,26 +36,45 @@ def fewest_by_milp(search: Search) -> None:
                 search.offer(attempt.sized)
 
 
-def variant_a_point(search: Search, n: int) -> None:
-    """The best plan with at most `n` actions: eq. 37–41 if one can clear, else eq. 42–47."""
-    attempt, tries = Attempt(), _FEW_TRIES if search.problem.options.method == "auto" else _TRIES
-    for allowed in search.stages:
+def variant_a_points(search: Search, points: Sequence[int]) -> None:
+    """In rising order. A longer set is sized only if the model promises that its actions pay."""
+    promised: dict[int, float] = {}
+    for n in points:
+        if search.may_pay(n):
+            saving = _LEAST_SAVING_OF_LAST if n == search.most else _LEAST_SAVING_OF_POINT
+            promised |= variant_a_point(search, n, {s: (1 - saving) * value for s, value in promised.items()})
+        search.mip_gaps.setdefault(str(n), None)
+
+
+def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -> dict[int, float]:
+    """The best plan with at most `n` actions: eq. 37–41 if one can clear, else eq. 42–47.
+
+    `to_beat` and the result are objectives in the linear model, by the search's stage.
+    """
+    # Where a plan clears, those that do not only draw the curve.
+    is_auto = search.problem.options.method == "auto"
+    attempt, rough = Attempt(), is_auto and bool(search.clearing()) and not search.problem.options.objective
+    for stage, allowed in enumerate(search.stages):
         last = allowed is search.stages[-1]
         within = [plan for plan in search.clearing(allowed) if len(plan.actions) <= n]
         best = min(within, key=lambda plan: plan.objective, default=None)
         if not (last or best) and covering_bound(search.model, allowed) > n:
             continue
-        wanted = Selection(
-            "objective", n, allowed, incumbent=frozenset(search.setting_of(best) if best else ())
-        )
         attempt = best_set(
-            search.model, wanted, tries=tries, relinearise=False, accept_partial=last and not best
+            search.model,
+            Selection("objective", n, allowed, incumbent=frozenset(search.setting_of(best) if best else ())),
+            tries=1 if rough and not best else _FEW_TRIES if is_auto else _TRIES,
+            relinearise=False,
+            accept_partial=last and not best,
+            rough=rough,
+            to_beat=to_beat.get(stage, math.inf),
         )
         if best or attempt.clears:
             break
     if attempt.sized and search.is_new(attempt.sized) and (attempt.clears or not best):
-        search.offer(attempt.sized)
+        search.offer_if_better(attempt.sized)
     search.mip_gaps[str(n)] = None if attempt.gap is None else round(attempt.gap, _GAP_DECIMALS)
+    return {stage: attempt.promised} if attempt.clears else {}
 
 
 def variant_b(search: Search, *, whole_curve: bool) -> None:
@@ -69,15 +92,16 @@ def _grow_by_milp(search: Search, allowed: Bools, *, whole_curve: bool, last: bo
     problem, options = search.problem, search.problem.options
     model, held, age = search.model, search.root, 0
     on_the_way: list[Sized] = []
+    most = search.most if whole_curve else search.longest_of_use(allowed)
     # A paired plan cannot begin with one unit, so a step that gains nothing may try two controls.
     for _ in range(2 * search.most):
         n = len(held.controls) + 1
-        if n > search.most or not search.may_pay(n):
+        if n > most or not search.may_pay(n):
             break
         wanted = Selection("objective", n, allowed, kept=held.point.setting, frozen=options.freeze_earlier)
-        attempt = _next_set(model, wanted, held)
+        attempt = _next_set(model, wanted, held, rough=not whole_curve)
         if attempt.sized is None and options.balance == "paired" and n < search.most:
-            attempt = _next_set(model, replace(wanted, most=n + 1), held)
+            attempt = _next_set(model, replace(wanted, most=n + 1), held, rough=not whole_curve)
         if attempt.sized is None and age:
             model, age = held.whole_model(problem), 0
             continue
@@ -89,6 +113,8 @@ def _grow_by_milp(search: Search, allowed: Bools, *, whole_curve: bool, last: bo
         on_the_way.append(held)
         if whole_curve:
             search.mip_gaps[str(len(held.controls))] = round(attempt.gap or 0.0, _GAP_DECIMALS)
+        if not whole_curve and search.is_beaten(held):
+            return True
         if held.point.clears and search.offer(on_the_way.pop()) and not whole_curve:
             return True
         if age >= options.delta_n:
@@ -100,11 +126,16 @@ def _grow_by_milp(search: Search, allowed: Bools, *, whole_curve: bool, last: bo
     return cleared
 
 
-def _next_set(model: LinearModel, wanted: Selection, held: Sized) -> Attempt:
+def _next_set(model: LinearModel, wanted: Selection, held: Sized, *, rough: bool) -> Attempt:
     """A set that beats `held`. A new control that gains nothing in AC is ruled out, and another is tried."""
     for _ in range(_TRIES if model.problem.objective.of_state else _FEW_TRIES):
         attempt = best_set(
-            model, wanted, tries=_FEW_TRIES, relinearise=False, accept_partial=not held.point.clears
+            model,
+            wanted,
+            tries=_FEW_TRIES,
+            relinearise=False,
+            accept_partial=not held.point.clears,
+            rough=rough,
         )
         if attempt.sized is None:
             break

@@ -24,6 +24,8 @@ def alo(search: Search) -> None:
         if not run.best.clears and run.record.run["end"] == "relieved" and (repaired := _repair(search, run)):
             found, run.record.run["voltages_repaired"] = repaired, True
         closest = min(closest, found.point, key=lambda point: point.violation)
+        if search.is_beaten(found):
+            continue
         plan = (search.offer(found) or search.offer(_resized(search, found))) if found.point.clears else None
         if plan and plan.clears and len(plan.actions) == 1 and not plan.shed_mw:
             return
@@ -39,7 +41,10 @@ def _repair(search: Search, run: Run) -> Sized | None:
         start = size(problem, run.point.setting, start) or start
     if start.point.clears:
         return start
-    return next((s for s in grow(start.whole_model(problem), others, search.most) if s.point.clears), None)
+    return next(
+        (s for s in grow(start.whole_model(problem), others, search.most, to_clear=True) if s.point.clears),
+        None,
+    )
 
 
 def _resized(search: Search, found: Sized) -> Sized | None:

@@ -213,7 +213,7 @@ class TopologySearch:
             allowed = stage & ~problem.controls.changes_topology
             if not allowed.any() or not could_clear(model, allowed, most - len(node.actions)):
                 continue
-            for sized in grow(model, allowed, most):
+            for sized in grow(model, allowed, most, to_clear=bool(self._search.clearing())):
                 if sized.point.clears and search.offer(sized):
                     return
                 nearest = min(nearest or sized, sized, key=lambda each: each.merit)
