@@ -23,6 +23,8 @@ OutSingles2 = Annotated[np.ndarray, types.Array(types.float32, 2, "C")]
 InInts2 = Annotated[np.ndarray, types.Array(types.int64, 2, "C", readonly=True)]
 OutInts2 = Annotated[np.ndarray, types.Array(types.int64, 2, "C")]
 
+#: numba's own annotation keeps the first parameter, which callers do not give.
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 _CACHE_LINE_BYTES = 64
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _ZEROS, _ONES = (ir.Constant(_VECTOR, [value] * LANES) for value in (0.0, 1.0))
@@ -87,7 +89,7 @@ def _row(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, 
     return builder.gep(builder.bitcast(data, stored.as_pointer()), [row]), stored
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, rows: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, stored = _row(context, builder, signature, values)
@@ -97,7 +99,7 @@ def load(_: Any, rows: Any, index: Any) -> Any:
     return _LANES(rows, index), generate
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, rows: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, stored = _row(context, builder, signature, values)
@@ -107,13 +109,13 @@ def store(_: Any, rows: Any, index: Any, value: Any) -> Any:
     return types.void(rows, index, value), generate
 
 
-@intrinsic
+@_intrinsic
 def spread(_: Any, number: Any) -> Any:
     """The number in every lane."""
     return _lane_by_lane(lambda _, vector: vector, number)
 
 
-@intrinsic
+@_intrinsic
 def where(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
     def build(builder: Any, condition: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_unordered("!=", condition, _ZEROS), then, otherwise)
@@ -121,7 +123,7 @@ def where(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
     return _lane_by_lane(build, condition, then, otherwise)
 
 
-@intrinsic
+@_intrinsic
 def any_lane(_: Any, condition: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_unordered("!=", values[0], _ZEROS), ir.IntType(LANES))

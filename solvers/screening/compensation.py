@@ -67,8 +67,8 @@ class Compensator:
             "generators": islands.unit_on & main[units.bus_idx],
         }
         #: Their loss changes nothing.
-        self._dead = {
-            "branches": ~islands.live[self._ends].any(axis=1),
+        self._dead: dict[str, Bools] = {
+            "branches": ~(islands.live[self._ends[:, 0]] | islands.live[self._ends[:, 1]]),
             "generators": ~islands.live[units.bus_idx],
         }
         remote = islands.unit_on & units.regulates & (units.target_bus_idx != units.bus_idx)
@@ -101,7 +101,7 @@ class Compensator:
                     declined.append(key)
 
         for loss, state in self._chord.solve(losses(), tolerance_pu):
-            yield loss.key, state and self._flows(loss, state)
+            yield loss.key, self._flows(loss, state) if state else None
         for key in declined:
             yield key, None
 
@@ -124,7 +124,7 @@ class Compensator:
             lost = np.union1d(lost, tripped) if len(lost) else tripped
             relief_pu = -before.equations.fixed_pu[dark].real.sum()
         supply = self._without(lost) if len(lost) else self._chord.intact
-        return supply and Loss(key, cut, dark, supply, relief_pu)
+        return Loss(key, cut, dark, supply, relief_pu) if supply else None
 
     def _live(self, dark: Ints) -> Bools:
         live = self._before.islands.live

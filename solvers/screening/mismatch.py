@@ -4,6 +4,7 @@ These are the equations of `powerflow.equations`, with the balance of `powerflow
 limits of `powerflow.regulation`. Buses are numbered by pivot. Those of other islands keep a residual of zero.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,16 +47,22 @@ class Mismatch:
         self, before: Solution, r: Regulation, intact: Supply, order: np.ndarray, rank: np.ndarray
     ) -> None:
         equations, units, main = before.equations, before.network.generators, before.islands.of_bus == 0
-        pattern, balancing = equations.circuit.pattern, equations.balancing
+        pattern, b = equations.circuit.pattern, equations.balancing
         self._rank = rank
         row_start, entries = reordered_rows(pattern.row_start, order, main)
         fixed_pu = (equations.fixed_pu * main)[order]
         self._grid = row_start, rank[pattern.column[entries]], equations.circuit.y[entries], fixed_pu
 
-        self._units = on = np.flatnonzero(balancing.island == 0)
+        self._units = on = np.flatnonzero(b.island == 0)
         fixed_q = units.q_mvar * (r.unit_group < 0) / before.network.base_mva
-        columns = balancing.scheduled, balancing.weight, balancing.low, balancing.high, fixed_q
-        self._balancing = rank[units.bus_idx[on]], *(column[on] for column in columns)
+        self._balancing = (
+            rank[units.bus_idx[on]],
+            b.scheduled[on],
+            b.weight[on],
+            b.low[on],
+            b.high[on],
+            fixed_q[on],
+        )
 
         groups = np.flatnonzero(main[r.bus_idx])
         sources = np.argsort(r.source_group, kind="stable")
@@ -70,7 +77,7 @@ class Mismatch:
             r.stiffness,
         )
         self._running = in_lanes(intact.running[on])
-        self._ranges = tuple(map(in_lanes, _ranges(intact)))
+        self._ranges = _ranges(intact, in_lanes)
         self._supplies = [intact] * LANES
         #: (groups, LANES) +1 at the reactive maximum, −1 at the minimum, else 0; and the reactive output.
         self.limit, self.q_pu = in_lanes(intact.limit), in_lanes(before.state.q_pu)
@@ -85,7 +92,7 @@ class Mismatch:
         """Each cut branch has two ends and four admittances."""
         if supply is not self._supplies[lane]:
             self._supplies[lane], self._running[:, lane] = supply, supply.running[self._units]
-            for rows, values in zip(self._ranges, _ranges(supply), strict=True):
+            for rows, values in zip(self._ranges, _ranges(supply, np.asarray), strict=True):
                 rows[:, lane] = values
         self.limit[:, lane] = supply.limit
         self._cuts[lane] = self._rank[cut_ends], cut_y, self._rank[dark]
@@ -101,8 +108,8 @@ class Mismatch:
         _regulate(*self._regulation, *self._ranges, vm, switch_below_pu, *written)
 
 
-def _ranges(supply: Supply) -> tuple[Floats, ...]:
-    return supply.source_middle, supply.middle, supply.half_range, supply.setpoints
+def _ranges(supply: Supply, each: Callable[[Floats], Floats]) -> tuple[Floats, Floats, Floats, Floats]:
+    return each(supply.source_middle), each(supply.middle), each(supply.half_range), each(supply.setpoints)
 
 
 @kernel

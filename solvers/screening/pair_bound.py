@@ -85,10 +85,11 @@ class PairBound:
         if max(coupling_a, coupling_b) > _MOST_COUPLING or (a.apart and b.apart):
             return False
         both = coupling_a * coupling_b
-        growth = (_SAFETY * (own + both) / (1 - both) for own in (coupling_a, coupling_b))
-        of_each = (x for one in (a, b) for x in (one.impact.excess, one.moves, one.allowed, one.reactive_pu))
+        growth = _SAFETY * (coupling_a + both) / (1 - both), _SAFETY * (coupling_b + both) / (1 - both)
+        of_a = a.impact.excess, a.moves, a.allowed, a.reactive_pu
+        of_b = b.impact.excess, b.moves, b.allowed, b.reactive_pu
         if not _is_within(
-            self._excess, self._counted, self._per_flow.ravel(), *self._groups, *of_each, *growth
+            self._excess, self._counted, self._per_flow.ravel(), *self._groups, *of_a, *of_b, *growth
         ):
             return False
         return self._apart(np.r_[a.rows, b.rows]) == a.apart + b.apart
