@@ -3,8 +3,10 @@
 Each runs on a thread for a small request, and else in a reader.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gridmend.service.defaults import (
@@ -14,7 +16,7 @@ from gridmend.service.defaults import (
     validate_defaults,
     with_defaults,
 )
-from gridmend.service.reading.requests import Given, as_sent, parsed
+from gridmend.service.reading.requests import Given, Unparsed, as_sent, parsed
 from gridmend.service.store.states import State
 from gridmend.service.study_types.corrective import CorrectiveRequest
 from gridmend.service.study_types.fields import Body, StudyRequest
@@ -22,6 +24,8 @@ from gridmend.service.study_types.preparation import PlaybookSettings
 from gridmend.service.study_types.study_type import StudyType
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.screening.listing import contingency_key, validate_screening
+
+_MAY_NAME_STATE = re.compile(rb"snapshot|\\u00[67]")
 
 
 @dataclass(frozen=True)
@@ -61,19 +65,24 @@ def admit_study(
     network: Network,
 ) -> Admitted | OtherSnapshot:
     """`state` and `network` are those of `snapshot`."""
-    own = parsed(given)
+
+    def validated(own: StudyRequest) -> tuple[StudyRequest, list[str]]:
+        request, taken = with_defaults(own, stored_defaults(None if study_type.internal else state.defaults))
+        catalogue = state.catalogue and stored_catalogue(state.catalogue)
+        with blaming_defaults(taken):
+            study_type.validate(
+                network, study_type.with_catalogue(request, catalogue) if catalogue else request
+            )
+        return request, taken
+
+    # Its start says nothing if the rest may name another state, or replace a default.
+    is_plain = (
+        isinstance(given, Unparsed) and not state.defaults and not _MAY_NAME_STATE.search(given.json_text)
+    )
+    own = parsed(given, validated) if is_plain else parsed(given)
     if own.snapshot != snapshot:
         return OtherSnapshot(own.snapshot)
-    request, from_defaults = with_defaults(
-        own, stored_defaults(None if study_type.internal else state.defaults)
-    )
-    with blaming_defaults(from_defaults):
-        if state.catalogue:
-            study_type.validate(
-                network, study_type.with_catalogue(request, stored_catalogue(state.catalogue))
-            )
-        else:
-            study_type.validate(network, request)
+    request, from_defaults = validated(own)
     outages = getattr(request, "outages", [])
     takes_plans = (
         state.has_playbook and outages and isinstance(request, CorrectiveRequest) and request.prepared is None
@@ -96,7 +105,7 @@ def repeats(given: Given[StudyRequest], stored_request: bytes) -> bool:
 
 
 def admit_defaults(given: Given[Body], network: Network) -> bytes:
-    defaults = parsed(given)
+    defaults = parsed(given, partial(validate_defaults, network))
     validate_defaults(network, defaults)
     return as_sent(defaults)
 
@@ -108,7 +117,7 @@ def playbook_in_force(given: Given[PlaybookSettings], state: State) -> bytes:
 
 def admit_playbook(given: Given[PlaybookSettings], state: State, network: Network) -> tuple[bytes, bytes]:
     """The settings as they are stored, and as they are in force."""
-    settings = parsed(given)
+    settings = parsed(given, lambda start: validate_screening(network, start.screening_options()))
     in_force = with_defaults(settings, stored_defaults(state.defaults))[0]
     validate_screening(network, in_force.screening_options())
     return as_sent(settings), in_force.model_dump_json().encode()

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from gridmend.service.encoding import Document, encode
-from gridmend.service.reading.requests import fitted, is_large
+from gridmend.service.reading.requests import FEW_VALUES, fitted, is_large, refuse_bad_start
 from gridmend.service.store.packing import pack
 from gridmend.service.store.states import PackedNetwork, pack_network
 from gridmend.service.study_types.fields import CatalogueBody, checked
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.validation import validate_request
-from gridmend.solvers.errors import InputError
+from gridmend.solvers.errors import MOST_FAULTS, InputError
 from gridmend.solvers.formats.catalogue_table import read_catalogue
 from gridmend.solvers.formats.contingencies import load_contingencies
 from gridmend.solvers.formats.monitor_files import read_monitor
@@ -62,13 +62,20 @@ def snapshot_file(
 def catalogue_file(data: bytes, network: Network, name: str) -> tuple[bytes, tuple[str, ...]]:
     """The catalogue as JSON, and the warnings."""
     loaded = read_catalogue(data, network, name)
+
+    def check(body: CatalogueBody) -> None:
+        validate_request(network, StudyOptions(catalogue=body.catalogue()))
+
+    entries = isinstance(loaded.catalogue, dict) and loaded.catalogue.get("controls")
+    if isinstance(entries, list) and len(entries) > FEW_VALUES:
+        refuse_bad_start(CatalogueBody, {"controls": entries[: 2 * MOST_FAULTS]}, check)
     try:
         catalogue = fitted(CatalogueBody, loaded.catalogue)
     except InputError:
         if not is_large(json.dumps(loaded.catalogue).encode()):
             checked(CatalogueBody, loaded.catalogue)  # It names every fault.
         raise
-    validate_request(network, StudyOptions(catalogue=catalogue.catalogue()))
+    check(catalogue)
     return catalogue.model_dump_json(exclude_none=True).encode(), loaded.warnings
 
 

@@ -5,6 +5,8 @@ has a greatest length and stops at its first bad entry, and an object's unknown 
 """
 
 import json
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
@@ -15,7 +17,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import SchemaValidator, core_schema, from_json
 
 from gridmend.service.study_types.fields import Body, checked, faults_of
-from gridmend.solvers.errors import InputError
+from gridmend.solvers.errors import MOST_FAULTS, Fault, InputError
 
 BodyT = TypeVar("BodyT", bound=Body, covariant=True)
 
@@ -56,23 +58,41 @@ def given_of(model: type[BodyT], document: Any) -> Given[BodyT]:
     return Unparsed(model, text) if is_large(text) else checked(model, document)
 
 
-def parsed(given: Given[BodyT]) -> BodyT:
+def parsed(given: Given[BodyT], check: Callable[[BodyT], object] = lambda _: None) -> BodyT:
+    """`check` is the caller's own against the network, and is tried here on the start of a large request."""
     if not isinstance(given, Unparsed):
         return given
-    _refuse_bad_start(given)
+    with suppress(ValueError):  # Reading the whole will say where the JSON is wrong.
+        start = from_json(given.json_text[:_START_BYTES], allow_partial=True)
+        refuse_bad_start(given.model, _without_last_entry(start), check)
     return fitted(given.model, document_of(given.json_text))
 
 
-def _refuse_bad_start(given: Unparsed[Body]) -> None:
+def refuse_bad_start(model: type[BodyT], start: Any, check: Callable[[BodyT], object]) -> None:
+    """Only for faults that the rest cannot mend, such as the ids of another network."""
     try:
-        start = from_json(given.json_text[:_START_BYTES], allow_partial=True)
-    except ValueError:
-        return  # Reading the whole will say where.
-    try:
-        _validator(given.model).validate_python(start)
+        check(_validator(model).validate_python(start))
     except ValidationError as error:
         if final := [each for each in error.errors() if each["type"] in _FINAL_FAULTS]:
             raise InputError(faults_of(final, start)) from None
+    except InputError as error:
+        if len(error.faults) >= MOST_FAULTS and all(map(_is_unknown_element, error.faults)):
+            raise
+
+
+def _is_unknown_element(fault: Fault) -> bool:
+    """Not an unknown name of an action, which the catalogue may define further on."""
+    return fault.field in ("outages", "catalogue.element") and fault.message.startswith("the network")
+
+
+def _without_last_entry(start: Any) -> Any:
+    """Of the list in which the text was cut, since that entry may lack its end."""
+    inside = start
+    while isinstance(inside, dict) and inside:
+        inside = next(reversed(inside.values()))
+    if isinstance(inside, list) and inside:
+        inside.pop()
+    return start
 
 
 def as_sent(given: Given[Body]) -> bytes:

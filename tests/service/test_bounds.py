@@ -104,6 +104,18 @@ def test_a_snapshot_that_goes_while_a_study_is_checked_is_worth_a_retry_unless_i
     assert client.post(f"{url}/studies", json=request).status_code == (404 if is_named else 202)
 
 
+def test_the_start_of_a_request_is_not_refused_for_what_its_rest_defines(client, network_id):
+    names = [f"bundle {k} {'x' * 200}" for k in range(300)]
+    change = {"kind": "switching", "element": "branch-1", "to": 0}
+    catalogue = {
+        "controls": [{"kind": "remedial_action", "element": name} for name in names * 8],
+        "actions": [{"name": name, "changes": [change]} for name in names],
+    }
+    url = f"/v1/networks/{network_id}"
+    assert client.post(f"{url}/studies", json={"catalogue": catalogue}).status_code == 202
+    assert client.put(f"{url}/catalogue", json=catalogue).status_code == 200
+
+
 def test_a_crac_may_be_larger_than_other_requests(client, network_id):
     url = f"/v1/networks/{network_id}"
     crac = PUBLIC_STUDY_TYPES["crac"].request_type.model_config["json_schema_extra"]["examples"][0]["crac"]
