@@ -159,7 +159,7 @@ async def follow_plan(
 
 
 def closed(record: IncidentRecord, text: str) -> tuple[IncidentRecord, Happening]:
-    incident = replace(record.incident, status="closed", repair=None, next_step=None)
+    incident = replace(record.incident, status="closed", repair=None, next_step=None, way_back=None)
     record = replace(record, head=replace(record.head, closed_at=now()), incident=incident, due=None)
     return record, Happening(kind="closed", text=text)
 

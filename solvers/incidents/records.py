@@ -161,6 +161,7 @@ class Undoing(JsonRecord):
     switches: tuple[Operation, ...] | None = optional()
     #: What comes back from the second busbar.
     moved: tuple[str, ...] | None = optional()
+    safety: SwitchingSafety | None = optional()
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,11 @@ def _of_steps(before: Incident, after: Incident) -> Iterator[Happening]:
             what = _PROGRESS[step.progress]
         else:
             continue
-        measured = "" if step.measured is None else f" Measured: {step.measured:.6g} {step.unit}."
+        measured = (
+            ""
+            if step.measured is None or step.unit == "state"
+            else f" Measured: {step.measured:.6g} {step.unit}."
+        )
         text = f"Step {step.number} ({order(step)}) {what}.{measured}"
         yield {"kind": "step", "text": text, "step": step.number, "element": step.element}
 

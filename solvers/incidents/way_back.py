@@ -13,11 +13,18 @@ from gridmend.solvers.controls.actions import ActionRequest, Operation
 from gridmend.solvers.controls.busbar_split import BusbarSplit
 from gridmend.solvers.controls.registry import with_catalogue_devices
 from gridmend.solvers.controls.switching import Switching
-from gridmend.solvers.corrective.problem.setup import assess_request
+from gridmend.solvers.corrective.plan.replay import setting_of_actions
+from gridmend.solvers.corrective.plans import SwitchingSafety
+from gridmend.solvers.corrective.problem.setup import (
+    assess_request,
+    problem_of_given_actions,
+    with_couplers_for,
+)
+from gridmend.solvers.corrective.problem.switching_safety import breaches, step_safety
 from gridmend.solvers.corrective.request import StudyOptions
 from gridmend.solvers.corrective.validation import with_actions
+from gridmend.solvers.errors import InputError
 from gridmend.solvers.incidents.moves import (
-    blank_step,
     is_shedding,
     undone_value,
     value_of,
@@ -34,6 +41,7 @@ from gridmend.solvers.powerflow.assessment import Assessment
 from gridmend.solvers.powerflow.base_case import BaseCase
 from gridmend.solvers.powerflow.before_trip import has_same_buses
 from gridmend.solvers.powerflow.report import reading as limit_reading
+from gridmend.solvers.powerflow.solution import NoPowerFlow
 
 
 def way_back(base: BaseCase, situation: Situation, incident: Incident) -> WayBack:
@@ -48,7 +56,7 @@ def way_back(base: BaseCase, situation: Situation, incident: Incident) -> WayBac
     for loss in (loss for loss in incident.lost if loss.shown):
         is_only = len(incident.lost) == 1
         back = all_back if is_only else grid.solved(with_returned(as_it_is, [loss.element]), waiting)
-        returns.append(_return_of(loss, situation, back))
+        returns.append(_return_of(loss, situation.assessment, back, situation.options))
     found: list[Undoing] = []
     blocked: dict[int, Undoing] = {}
     while untried := [step for step in waiting if step.number not in blocked]:
@@ -56,11 +64,12 @@ def way_back(base: BaseCase, situation: Situation, incident: Incident) -> WayBac
         undoing, after = _undoing(network, step)
         others = [each for each in waiting if each is not step]
         solved = grid.solved(after, others)
-        undoing = replace(
-            undoing,
-            state=counted_state(solved.limits, solved.solution),
-            reason=_harm(present, solved),
-        )
+        safety = breach = None
+        if undoing.kind == Switching.name or undoing.switches:
+            action = ActionRequest(step.kind, step.element, undoing.to, switches=undoing.switches)
+            safety, breach = _switching(present, options, action)
+        state, reason = counted_state(solved.limits, solved.solution), _harm(present, solved) or breach
+        undoing = replace(undoing, state=state, reason=reason, safety=safety)
         if undoing.reason:
             blocked[step.number] = undoing
         else:
@@ -77,15 +86,28 @@ def way_back(base: BaseCase, situation: Situation, incident: Incident) -> WayBac
     )
 
 
-def _return_of(loss: Loss, situation: Situation, back: Assessment) -> Return:
-    """`back` is the grid with that element back. Closing it is also held to the limits for switching."""
-    closing = blank_step(ActionRequest(Switching.name, loss.element, 1.0), 0)
-    verdict = replace(situation, lost=(), trusted=()).verdict([closing], in_full=True)
-    reason = _harm(situation.assessment, back)
-    if verdict.hazard and not reason:
-        reason = f"The switching is not allowed: {verdict.hazard[1]}."
+def _return_of(loss: Loss, present: Assessment, back: Assessment, options: StudyOptions) -> Return:
+    """`back` is the grid with that element back."""
+    # No action may touch an element that is among the outages.
+    not_lost = assess_request(present.base, options)
+    safety, breach = _switching(not_lost, options, ActionRequest(Switching.name, loss.element, 1.0))
     state = counted_state(back.limits, back.solution)
-    return Return(loss.element, loss.name, state, reason, verdict.steps[0].safety)
+    return Return(loss.element, loss.name, state, _harm(present, back) or breach, safety)
+
+
+def _switching(
+    before: Assessment, options: StudyOptions, action: ActionRequest
+) -> tuple[SwitchingSafety | None, str | None]:
+    """What it does at the moment of switching, and why the request does not allow that."""
+    try:
+        problem = problem_of_given_actions(*with_couplers_for(before, options, [action]))
+        after = problem.solve_step(setting_of_actions(problem, [action]))
+    except (InputError, NoPowerFlow):  # It is no branch or switch, or one side is dead.
+        return None, None
+    if not (after and problem.before_actions):
+        return None, None
+    safety = step_safety(problem.before_actions.solution, after.solution)
+    return safety, next((f"It must wait, since {why}." for why in breaches(options, safety)), None)
 
 
 class _Grid:

@@ -2,16 +2,26 @@
 
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from gridmend.solvers.json_codec import to_json
 from tests.corrective.test_whole_order import regulated_corridor
 from tests.dashboard.browser import press, region
+from tests.incidents.followed import feeder
 from tests.incidents.test_switching import SPLIT, TRANSFER, YARD
 from tests.service.test_incidents import Desk
 
 pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def no_incident_is_left(client):
+    """An open one would raise its banner on the pages of other tests."""
+    yield
+    for incident in client.get("/v1/incidents").json()["items"]:
+        client.delete(f"/v1/incidents/{incident['id']}")
 
 
 def test_new_plans_are_found_for_a_plan_that_has_stopped_clearing_with_the_new_trip(visit, client):
@@ -53,12 +63,12 @@ def test_the_way_back_checks_the_lost_line_draws_its_station_and_takes_a_mark(vi
         switches = [{"id": name, "closed": closed} for name, closed in moves]
         return desk.judged(client.snapshot(desk.id, switches=switches)["id"])
 
-    asked = {"outages": ["L1"], "actions": [to_json(SPLIT)], "max_closing_angle_deg": 0.5}
+    asked = {"outages": ["L1"], "actions": [to_json(SPLIT)]}
     page = visit(f"incidents/{desk.open(client.study(desk.id, 'checks', **asked))['id']}")
     split, now = [(each.id, each.closed) for each in TRANSFER], region(page, "What to do now")
     send(("1:L1", False), *split)
     expect(now).to_contain_text(
-        re.compile(r"Do not put line .* back yet.*closes across .*0\.5° is allowed.*Not yet")
+        re.compile(r"Putting line .* back breaks no limit. It closes across 2\.0°.*Not yet")
     )
     send(*split)
     expect(now).not_to_contain_text("Not yet")
@@ -106,3 +116,15 @@ def test_a_prepared_plan_from_older_data_is_checked_on_the_newest(visit, client)
     desk.send(D0=90_000)  # Without a power flow, no plan is prepared in its place.
     expect(page.locator(".risks tbody tr")).to_contain_text("No longer clears")
     client.delete(f"/v1/networks/{desk.id}")
+
+
+def test_a_line_with_a_code_of_its_own_has_one_name_in_the_heading_and_in_the_services_words(visit, client):
+    network = feeder()
+    desk = Desk(
+        client,
+        network.replace(branches=network.branches.replace(id=np.array(["L0", "NORTHL61SOUTH", "line-2"]))),
+    )
+    page = visit(f"incidents/{desk.open()['id']}")
+    desk.send("L0", D0=260)
+    expect(page.locator("main").get_by_role("alert")).to_contain_text("NORTHL61SOUTH at")
+    expect(page.locator("main")).to_contain_text(re.compile("Line NORTHL61SOUTH at.*Line B0–B1"))

@@ -8,6 +8,7 @@ from gridmend.solvers.controls.catalogue import Catalogue
 from gridmend.solvers.controls.usage import UsageLimit, UsageRule
 from gridmend.solvers.incidents.trips import is_out, new_trips, out_of_service
 from gridmend.solvers.json_codec import to_json
+from gridmend.solvers.network.selector import Monitor
 from tests.grids import changed, grid
 from tests.incidents.followed import Followed, feeder, with_mw, without
 from tests.plain import plain_clears, plain_flow
@@ -122,6 +123,19 @@ def test_the_way_back_gives_the_angle_across_the_lost_line_and_holds_it_to_the_l
     )
     (barred,) = Followed(network, ["L1"], [SPLIT], max_closing_angle_deg=0.5).see(split).way_back.returns
     assert "0.5° is allowed" in barred.reason
+
+
+@pytest.mark.parametrize("action", [SPLIT, ActionRequest("switching", "L3", 0)])
+def test_a_step_of_the_way_back_is_held_to_the_closing_angle(action):
+    done = operated(YARD, to_json(TRANSFER)) if action is SPLIT else switched(YARD, L3=False)
+    found = []
+    for most_deg in (None, 0.01):
+        followed = Followed(YARD, [], [action], max_closing_angle_deg=most_deg, monitor=Monitor(flows=False))
+        way_back = followed.see(done).way_back
+        (undoing,) = (*way_back.steps, *way_back.blocked)
+        assert undoing.safety.closing_angle_deg > 0.01
+        found.append(way_back.complete)
+    assert found == [True, False] and "0.01° is allowed" in undoing.reason
 
 
 def test_a_lost_line_that_would_be_overloaded_once_it_is_back_is_to_stay_out():

@@ -23,7 +23,7 @@ export const idsInPlan = (plan) => [
 
 export function Instruction({ action, element }) {
   const { what, change } = actionWords(action, element);
-  return html`<span class="instruction"><b>${what}</b> <span>${change}</span></span>`;
+  return html`<span class="instruction"><b>${what}</b> ${change && html`<span>${change}</span>`}</span>`;
 }
 
 /** All of a step's order but its first line. */

@@ -40,12 +40,18 @@ function endsOf(buses) {
   return new Set(names).size < names.length ? buses.map(other) : names;
 }
 
+/** An operator's own code, such as "MASTAL61PERIZ", says more than the ids of two busbars. A mere count does not. */
+const goesByItsId = ({ id, buses }) =>
+  /(\p{L}.*){4}/u.test(id.replace(/^[a-z_]+[- ]?(?=\d)/i, (word) => (/[a-z]/.test(word) ? "" : word))) &&
+  !isOpaque(id) &&
+  buses.every((bus) => shortName(bus) === bus.id);
+
 /** Such as "line 65–68", "unit 12" or "bus Northgate". */
 export function nameOf(element) {
   if (!element.type) return plain(element.id);
   const { type, name, buses, circuit } = element;
   const noun = SWITCH_NOUNS[element.switch_kind] ?? NOUNS[type] ?? type;
-  if (name || buses.length < 2 || type === "switch") {
+  if (name || buses.length < 2 || type === "switch" || goesByItsId(element)) {
     const own = shortName(element);
     return own.toLowerCase().startsWith(`${noun.toLowerCase()} `) ? own : `${noun} ${own}`;
   }
