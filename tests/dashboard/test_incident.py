@@ -107,9 +107,9 @@ def test_an_incident_is_walked_from_an_unasked_study_to_the_way_back(visit, clie
     assert step["element"] != refused["element"]
     operator.carry_out(step)
 
-    grid.trip("branch-163")
+    grid.trip("branch-126")
     room.send()
-    expect(page.get_by_role("heading", level=1).first).to_contain_text("line 26–30 and line 100–103")
+    expect(page.get_by_role("heading", level=1).first).to_contain_text("line 26–30 and line 68–81")
     page.keyboard.press("r")
     page.locator(".banner.alarm").get_by_role("link").click()
     for _ in range(20):

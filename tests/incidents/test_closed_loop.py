@@ -16,7 +16,7 @@ from tests.service.processes import IEEE118, Server, Worker, eventually
 pytestmark = pytest.mark.slow
 
 SECRET = "the-secret-of-the-north-desk"
-FIRST, SECOND = "branch-38", "branch-163"
+FIRST, SECOND = "branch-38", "branch-126"
 
 
 @pytest.fixture(scope="module")
