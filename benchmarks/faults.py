@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from datetime import datetime
@@ -38,6 +39,7 @@ PATIENCE_S, RETRY_S = 60.0, 1.0
 FLAT_GROWTH = 0.05
 #: As a multiple of its deadline, by when a study is to have ended.
 LATE = 1.1
+ROWS_WITHOUT_FAULTS = ("Contingencies", "Accepted", "First tasks", "The", "Of that")
 
 
 class Ems:
@@ -90,9 +92,9 @@ def met_a_gap(study: dict, gaps: list[tuple[float, float]]) -> bool:
     return any(created <= until and start <= ended for start, until in gaps)
 
 
-def cause_faults(cluster: Cluster, seconds: float) -> list[str]:
+def cause_faults(faults: dict[str, Callable[[], None]], seconds: float) -> list[str]:
     """Evenly over that time, but one after the other."""
-    faults, start = cluster.faults(), time.monotonic()
+    start = time.monotonic()
     for place, (name, cause) in enumerate(faults.items(), 1):
         time.sleep(max(start + place * seconds / (len(faults) + 2) - time.monotonic(), 2))
         print(f"{time.strftime('%X')}, after {time.monotonic() - start:.0f} s: {name}", file=sys.stderr)
@@ -109,7 +111,9 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
     snapshots: list[Future[str | None]] = []
     memory = []
     with ThreadPoolExecutor(200) as threads:
-        hurting = threads.submit(cause_faults, cluster, options.studies / options.rate)
+        hurting = threads.submit(
+            cause_faults, {} if options.no_faults else cluster.faults(), options.studies / options.rate
+        )
         start = time.monotonic()
         # The load goes on for as long as the faults do, up to twice the studies that were asked for.
         while (k := len(studies)) < options.studies * (1 if hurting.done() else 2):
@@ -145,7 +149,7 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
     late = [study for study in stored.values() if study["duration_ms"] > LATE * deadline_ms]
     late_alone = [study for study in late if not met_a_gap(study, cluster.gaps)]
     figures = {
-        "Faults": "; ".join(faults),
+        "Faults": "; ".join(faults) or "none",
         "Contingencies, snapshots sent": f"{len(studies)}, {len(snapshots)}",
         "Tries that were repeated": ", ".join(f"{n} after {why}" for why, n in sorted(ems.refusals.items())),
         f"Not acknowledged within {PATIENCE_S:g} s": sent.count(None),
@@ -179,6 +183,7 @@ def main() -> None:
     parser.add_argument("--request", default="{}", help="further fields of each request, as JSON")
     parser.add_argument("--workers", type=int, default=1, help="processes in each pool of each worker")
     parser.add_argument("--logs", type=Path, help="a new folder in which to keep the logs and data")
+    parser.add_argument("--no-faults", action="store_true", help="the load alone, and only its memory")
     parser.add_argument("--write", action="store_true", help="put the table into docs/faults.md")
     options = parser.parse_args()
     with ExitStack() as started:
@@ -187,8 +192,12 @@ def main() -> None:
         )
         directory.mkdir(exist_ok=True)
         figures, passed = run(options, Cluster(directory, started, options.workers))
+    if options.no_faults:
+        figures = {name: value for name, value in figures.items() if name.startswith(ROWS_WITHOUT_FAULTS)}
     if options.write:
-        write_table("faults.md", "fault-run", ["", "Result"], figures.items())
+        write_table(
+            "faults.md", "no-faults" if options.no_faults else "fault-run", ["", "Result"], figures.items()
+        )
     else:
         print_table(["", "Result"], figures.items())
     sys.exit(not passed)
