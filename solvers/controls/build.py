@@ -54,7 +54,7 @@ def build_controls(
             usable &= is_available(kind, rows["element_idx"], options.catalogue, situation)
             usable &= ~is_locked(kind, rows["element_idx"], network, options)
             usable &= may_shed | (rows["shed_mw_per_unit"] == 0)
-            rows = {name: column[usable] for name, column in rows.items()}
+            rows = rows if usable.all() else {name: column[usable] for name, column in rows.items()}
         parts.append(rows)
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     table = Controls(network, types, options.time_limit_s, **columns, quotas=())
@@ -130,6 +130,8 @@ def _apply_time_limit(rows: Rows, time_limit_s: float | None) -> None:
 
 def _put_bounds_on_steps(rows: Rows) -> None:
     on_steps = rows["step"] > 0
+    if not on_steps.any():
+        return
     step = np.where(on_steps, rows["step"], 1.0)
     rows["low"] = np.where(on_steps, np.ceil(rows["low"] / step - STEP_ROUNDING) * step, rows["low"])
     rows["high"] = np.where(on_steps, np.floor(rows["high"] / step + STEP_ROUNDING) * step, rows["high"])
@@ -144,7 +146,8 @@ def _can_move(rows: Rows, time_limit_s: float | None) -> Bools:
 
 def _is_lost(kind: ControlType, element_idx: Ints, network: Network, outages: Sequence[Outage]) -> Bools:
     if kind.table:
-        return np.isin(element_idx, [outage.row for outage in outages if outage.table == kind.table])
+        rows = [outage.row for outage in outages if outage.table == kind.table]
+        return np.isin(element_idx, rows) if rows else np.zeros(len(element_idx), bool)
     lost = {(outage.table, outage.row) for outage in outages}
     return np.array([not lost.isdisjoint(kind.acts_on(network, row)) for row in element_idx.tolist()], bool)
 

@@ -12,10 +12,9 @@ change, and no fill arises. Pairs are complex numbers, as in `linalg.block_lu`.
 
 import numpy as np
 
-from gridmend.solvers.arrays import Complexes, Floats, Ints
+from gridmend.solvers.arrays import Floats, Ints
 from gridmend.solvers.linalg.block_lu import BlockFactors
 from gridmend.solvers.linalg.kernel import (
-    InComplexes,
     InFloats,
     InIndex,
     InInts,
@@ -25,20 +24,11 @@ from gridmend.solvers.linalg.kernel import (
     kernel,
 )
 
-#: Which of a pair: P or Q of a row, θ or V of a column.
-ACTIVE, REACTIVE = 1 + 0j, 1j
 
-
-def add_entries(factors: BlockFactors, rows: Ints, columns: Ints, part: complex, amounts: Floats) -> None:
-    """Add to ∂P/∂θ or to ∂Q/∂V of these pairs of buses, which must be in the pattern."""
+def add_entries(factors: BlockFactors, rows: Ints, columns: Ints, amounts: Floats) -> None:
+    """Add to ∂Q/∂V of these pairs of buses, which must be in the pattern."""
     s = factors.symbolic
-    _add_entries(s.rank, s.start, s.below, factors.values, rows, columns, part.real, part.imag, amounts)
-
-
-def remove_branches(factors: BlockFactors, ends: Ints, branch_y: Complexes, v: Complexes) -> None:
-    """Take out the derivatives, at voltages `v`, of branches with two `ends` and four admittances each."""
-    s = factors.symbolic
-    _remove_branches(s.rank, s.start, s.below, factors.values, ends, branch_y, v)
+    _add_entries(s.rank, s.start, s.below, factors.values, rows, columns, amounts)
 
 
 @inline
@@ -93,41 +83,10 @@ def _add_entries(
     values: OutFloats2,
     rows: InInts,
     columns: InInts,
-    first: float,
-    second: float,
     amounts: InFloats,
 ) -> None:
     x, y = np.zeros(len(rank), np.complex128), np.zeros(len(rank), np.complex128)
     for e in range(len(rows)):
         i, j = rank[rows[e]], rank[columns[e]]
-        x[i] = y[j] = complex(first, second)
+        x[i] = y[j] = 1j
         _update(start, below, values, x, y, min(i, j), amounts[e])
-
-
-@kernel
-def _remove_branches(
-    rank: InIndex,
-    start: InIndex,
-    below: InIndex,
-    values: OutFloats2,
-    ends: InInts,
-    branch_y: InComplexes,
-    v: InComplexes,
-) -> None:
-    """A branch's flows depend on three things: the angle across it, and the voltage at each end."""
-    x, y = np.zeros(len(rank), np.complex128), np.zeros(len(rank), np.complex128)
-    for b in range(len(ends) // 2):
-        f, t = rank[ends[2 * b]], rank[ends[2 * b + 1]]
-        v_f, v_t = v[ends[2 * b]], v[ends[2 * b + 1]]
-        own_f, own_t = (
-            v_f * (branch_y[4 * b] * v_f).conjugate(),
-            v_t * (branch_y[4 * b + 3] * v_t).conjugate(),
-        )
-        far_f = v_f * (branch_y[4 * b + 1] * v_t).conjugate()
-        far_t = v_t * (branch_y[4 * b + 2] * v_f).conjugate()
-        x[f], x[t], y[f], y[t] = 1j * far_f, -1j * far_t, 1.0, -1.0
-        _update(start, below, values, x, y, min(f, t), -1.0)
-        x[f], x[t], y[f] = 2 * own_f + far_f, far_t, 1j
-        _update(start, below, values, x, y, min(f, t), -1.0 / abs(v_f))
-        x[f], x[t], y[t] = far_f, 2 * own_t + far_t, 1j
-        _update(start, below, values, x, y, min(f, t), -1.0 / abs(v_t))

@@ -9,9 +9,12 @@ from gridmend.solvers.network.model import Generators
 def cost_and_slope(units: Generators, rows: Ints, p_mw: Floats) -> tuple[Floats, Floats]:
     """Each unit's cost in $/h at `p_mw`, and its marginal cost in $/MWh."""
     cost, slope = np.zeros(len(rows)), np.zeros(len(rows))
-    for coefficient in np.nan_to_num(units.cost_polynomial[rows]).T[::-1]:
+    polynomial = units.cost_polynomial[rows]
+    for coefficient in np.where(np.isnan(polynomial), 0.0, polynomial).T[::-1]:
         slope = slope * p_mw + cost
         cost = cost * p_mw + coefficient
+    if not units.cost_points_mw.size:
+        return cost, slope
     points = np.isfinite(units.cost_points_mw[rows]).sum(axis=1)
     piecewise = np.flatnonzero(points >= 2)
     if len(piecewise):

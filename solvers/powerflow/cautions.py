@@ -47,9 +47,10 @@ def angle_cautions(solution: Solution) -> list[str]:
     """A broken angle limit is no violation, so no plan cures it."""
     network, island = solution.network, solution.islands.of_bus
     pairs = network.angle_limits
-    in_one_island = (island[pairs.from_idx] == island[pairs.to_idx]) & (island[pairs.from_idx] >= 0)
     broken = _broken_angles(solution, network.branches, solution.islands.branch_on)
-    broken += _broken_angles(solution, pairs, in_one_island)
+    if len(pairs):
+        in_one_island = (island[pairs.from_idx] == island[pairs.to_idx]) & (island[pairs.from_idx] >= 0)
+        broken += _broken_angles(solution, pairs, in_one_island)
     if not broken:
         return []
     worst_first = [text for _, text in sorted(broken, reverse=True)]
@@ -60,8 +61,9 @@ def _broken_angles(
     solution: Solution, limits: Branches | AngleLimits, applies: Bools
 ) -> list[tuple[float, str]]:
     va_deg = solution.va_deg
-    across = (va_deg[limits.from_idx] - va_deg[limits.to_idx] + 180) % 360 - 180
-    limit = np.clip(across, limits.angle_min_deg, limits.angle_max_deg)
+    across = va_deg[limits.from_idx] - va_deg[limits.to_idx]
+    across -= 360 * np.rint(across / 360)
+    limit = np.minimum(np.maximum(across, limits.angle_min_deg), limits.angle_max_deg)
     excess = np.abs(across - limit) * applies
     return [
         (excess[k], f"{limits.id[k]} at {across[k]:.2f} degrees against {limit[k]:g}")

@@ -12,6 +12,7 @@ import numpy as np
 
 from gridmend.solvers.arrays import Bools, Complexes, Floats, Ints
 from gridmend.solvers.linalg import block_lu
+from gridmend.solvers.linalg.blocks import get, put
 from gridmend.solvers.linalg.kernel import (
     InBools,
     InComplexes,
@@ -103,6 +104,7 @@ class Equations:
             pattern.row_start,
             pattern.column,
             pattern.slot,
+            pattern.diagonal,
             self.circuit.y,
             islands.live,
             at.vm,
@@ -264,6 +266,7 @@ def _fill_jacobian(
     row_start: InIndex,
     column: InIndex,
     slot: InIndex,
+    diagonal: InIndex,
     y: InComplexes,
     live: InBools,
     vm: InFloats,
@@ -272,13 +275,16 @@ def _fill_jacobian(
     values: OutFloats2,
 ) -> None:
     """With t = V_i·conj(Y_ij·V_j):  ∂S_i/∂θ_j = −j·t + δ_ij·j·S_i,  ∂S_i/∂V_j = (t + δ_ij·S_i)/|V_j|."""
+    per_vm = np.empty(len(vm))
+    for i in range(len(v)):
+        per_vm[i] = 1.0 / vm[i]
     for i in range(len(v)):
         for e in range(row_start[i], row_start[i + 1]):
-            j, at = column[e], slot[e]
+            j = column[e]
             term = v[i] * (y[e] * v[j]).conjugate()
-            own = s[i] if i == j else 0j
-            idle, scale = 1.0 if i == j and not live[i] else 0.0, 1.0 / vm[j]
-            values[at, 0] = term.imag - own.imag + idle
-            values[at, 1] = (term.real + own.real) * scale
-            values[at, 2] = own.real - term.real
-            values[at, 3] = (term.imag + own.imag) * scale + idle
+            put(values, slot[e], (term.imag, term.real * per_vm[j], -term.real, term.imag * per_vm[j]))
+    for i in range(len(v)):
+        at, idle = slot[diagonal[i]], 0.0 if live[i] else 1.0
+        a, b, c, d = get(values, at)
+        by_vm = s[i] * per_vm[i]
+        put(values, at, (a - s[i].imag + idle, b + by_vm.real, c + s[i].real, d + by_vm.imag + idle))

@@ -14,7 +14,16 @@ from typing import Self
 import numpy as np
 
 from gridmend.solvers.arrays import Bools, Floats, Ints
-from gridmend.solvers.linalg.kernel import InBools, InComplexes, InFloats, InInts, OutFloats, inline, kernel
+from gridmend.solvers.linalg.kernel import (
+    InBools,
+    InComplexes,
+    InFloats,
+    InInts,
+    OutFloats,
+    OutFloats3,
+    inline,
+    kernel,
+)
 from gridmend.solvers.network.couplers import parent_buses
 from gridmend.solvers.network.model import Network
 from gridmend.solvers.network.ratings import AMPERES, MVA, MW, LoadingLimits, loading_limits
@@ -62,13 +71,10 @@ class Limits:
 
     def loadings(self, branch_idx: Ints, flow_pu: np.ndarray, vm: Floats) -> Floats:
         """(branches, 2 ends, 3 units): what each limit bounds, in per unit, times its `weight`."""
-        branches, flow = self.network.branches, flow_pu[branch_idx]
-        sizes = np.empty((len(flow), 2, 3))
-        sizes[:, :, MVA] = np.abs(flow)
-        sizes[:, 0, AMPERES] = sizes[:, 0, MVA] / vm[branches.from_idx[branch_idx]]
-        sizes[:, 1, AMPERES] = sizes[:, 1, MVA] / vm[branches.to_idx[branch_idx]]
-        sizes[:, :, MW] = np.abs(flow.real)
-        return np.asarray(sizes * self.weight[branch_idx])
+        branches, out = self.network.branches, self.weight[branch_idx]
+        ends_vm = vm[branches.from_idx[branch_idx]], vm[branches.to_idx[branch_idx]]
+        _weigh_flows(flow_pu[branch_idx].ravel(), *ends_vm, out)
+        return out
 
     def end_loading(self, branch_idx: Ints, flow_pu: np.ndarray, vm: Floats) -> Floats:
         """(branches, 2): the worst of each end's `loadings`. Times `per_rating`, it is 1 at the limit."""
@@ -143,6 +149,15 @@ def build_limits(
     )
 
 
+@kernel
+def _weigh_flows(flow: InComplexes, vm_from: InFloats, vm_to: InFloats, weight: OutFloats3) -> None:
+    for k in range(len(weight)):
+        for end, vm in enumerate((vm_from[k], vm_to[k])):
+            weight[k, end, MVA] *= abs(flow[2 * k + end])
+            weight[k, end, AMPERES] *= abs(flow[2 * k + end]) / vm
+            weight[k, end, MW] *= abs(flow[2 * k + end].real)
+
+
 @inline
 def _squared_loading(flow: complex, vm: float, on_mva: float, on_amperes: float, on_mw: float) -> float:
     """The weights come one by one, since handing an array on costs more than all the arithmetic."""
@@ -169,15 +184,14 @@ def _excess(
     for k in range(count):
         f, t = 6 * k, 6 * k + 3
         at_from = _squared_loading(
-            flow[2 * k], vm[from_idx[k]], weight[f + MVA], weight[f + AMPERES], weight[f + MW]
+            flow[2 * k], vm[np.uint64(from_idx[k])], weight[f + MVA], weight[f + AMPERES], weight[f + MW]
         )
         at_to = _squared_loading(
-            flow[2 * k + 1], vm[to_idx[k]], weight[t + MVA], weight[t + AMPERES], weight[t + MW]
+            flow[2 * k + 1], vm[np.uint64(to_idx[k])], weight[t + MVA], weight[t + AMPERES], weight[t + MW]
         )
         out[k] = np.sqrt(max(at_from, at_to)) * per_rating[k] - 1.0 - allowance[k]
-    for i in range(n):
-        high, low = count + i, count + n + i
-        out[high] = out[low] = FAR_INSIDE
-        if live[i]:
-            out[high] = max(VOLTAGE_WEIGHT * (vm[i] - vmax[i]) - allowance[high], -10.0)
-            out[low] = max(VOLTAGE_WEIGHT * (vmin[i] - vm[i]) - allowance[low], -10.0)
+    for first, way, bound in ((count, VOLTAGE_WEIGHT, vmax), (count + n, -VOLTAGE_WEIGHT, vmin)):
+        own, allowed = out[first:], allowance[first:]
+        for i in range(n):
+            excess = max(way * (vm[i] - bound[i]) - allowed[i], -10.0)
+            own[i] = excess if live[i] else FAR_INSIDE

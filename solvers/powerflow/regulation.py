@@ -17,7 +17,7 @@ import numpy as np
 
 from gridmend.solvers.arrays import Bools, Floats, Ints
 from gridmend.solvers.linalg.block_lu import BlockFactors
-from gridmend.solvers.linalg.block_updates import REACTIVE, add_entries
+from gridmend.solvers.linalg.block_updates import add_entries
 from gridmend.solvers.linalg.kernel import (
     InBools,
     InFloats,
@@ -99,7 +99,7 @@ class Regulation:
         change = (self.stiffness * (np.abs(old) - np.abs(new)))[self.source_group]
         sources = change.nonzero()[0]
         buses = self.source_bus_idx[sources], self.bus_idx[self.source_group[sources]]
-        add_entries(factors, *buses, REACTIVE, change[sources] * self.source_share[sources])
+        add_entries(factors, *buses, change[sources] * self.source_share[sources])
 
 
 @kernel

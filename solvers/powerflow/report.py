@@ -1,5 +1,6 @@
 """A solution's violations and worst values, as plain JSON values."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -55,16 +56,19 @@ def _allowed_s(limits: Limits, branch_idx: int, loadings: Floats) -> float | Non
     stated = limits.stated
     if not stated.temporary_mva.shape[1]:
         return None
-    rows = stated.rows_of(branch_idx)
-    at = stated.end[rows], stated.unit[rows]
-    size_mva = loadings[at] / limits.weight[branch_idx][at] * limits.network.base_mva
-    share = size_mva / stated.permanent_mva[rows]
-    counted = (share > 1 + FLOW_TOLERANCE) | (share == share.max(initial=0.0))
-    rows, size_mva = rows[counted], size_mva[counted]
-    if np.isnan(stated.temporary_mva[rows]).all():
-        return None
-    granted_s = np.where(stated.temporary_mva[rows] >= size_mva[:, None], stated.temporary_s[rows], 0.0)
-    return float(min(granted_s.max(axis=1).min(), 1e9))
+    rows, weight = stated.rows_of(branch_idx).tolist(), limits.weight[branch_idx]
+    places = [(stated.end[row], stated.unit[row]) for row in rows]
+    sizes_mva = [float(loadings[at] / weight[at]) * limits.network.base_mva for at in places]
+    shares = [size / float(stated.permanent_mva[row]) for row, size in zip(rows, sizes_mva, strict=True)]
+    least_s, has_steps = 1e9, False
+    for row, size_mva, share in zip(rows, sizes_mva, shares, strict=True):
+        if share > 1 + FLOW_TOLERANCE or share == max(shares):
+            steps = list(
+                zip(stated.temporary_mva[row].tolist(), stated.temporary_s[row].tolist(), strict=True)
+            )
+            has_steps |= not all(math.isnan(mva) for mva, _ in steps)
+            least_s = min(least_s, max((seconds for mva, seconds in steps if mva >= size_mva), default=0.0))
+    return least_s if has_steps else None
 
 
 def violations(limits: Limits, solution: Solution, before: Floats | None = None) -> list[Violation]:
@@ -84,7 +88,7 @@ def violations(limits: Limits, solution: Solution, before: Floats | None = None)
 def grid_state(limits: Limits, solution: Solution) -> GridState:
     branches, buses = limits.network.branches, limits.network.buses
     excess = limits.excess(solution) + limits.allowance
-    loading, by_bus = excess[: len(branches)] + 1, excess[len(branches) :].reshape(2, -1).max(axis=0)
+    loading, by_bus = excess[: len(branches)] + 1, np.maximum(*excess[len(branches) :].reshape(2, -1))
     branch = int(loading.argmax()) if loading.any() else None
     bus = int(np.where(solution.islands.live, by_bus, -np.inf).argmax())
     return {

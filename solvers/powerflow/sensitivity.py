@@ -199,11 +199,15 @@ def _flow_change(
     change: InComplexes,
     out: OutComplexes,
 ) -> None:
+    """With S = own + through: own grows with its end's voltage twice, and through with each end's once."""
+    grow = np.empty(len(vm))
+    for i in range(len(vm)):
+        grow[i] = change[i].imag / vm[i]
     for k in range(len(from_idx)):
-        f, t = from_idx[k], to_idx[k]
-        grow_from, grow_to = change[f].imag / vm[f], change[t].imag / vm[t]
-        turn = change[f].real - change[t].real
-        own = y[4 * k].conjugate() * vm[f] ** 2
-        out[2 * k] = 2 * grow_from * own + (flow[2 * k] - own) * complex(grow_from + grow_to, turn)
-        own = y[4 * k + 3].conjugate() * vm[t] ** 2
-        out[2 * k + 1] = 2 * grow_to * own + (flow[2 * k + 1] - own) * complex(grow_from + grow_to, -turn)
+        f, t = np.uint64(from_idx[k]), np.uint64(to_idx[k])
+        both, apart, turn = grow[f] + grow[t], grow[f] - grow[t], change[f].real - change[t].real
+        at_from, at_to = vm[f] * vm[f], vm[t] * vm[t]
+        own = y[4 * k].conjugate() * complex(apart * at_from, -turn * at_from)
+        out[2 * k] = own + flow[2 * k] * complex(both, turn)
+        own = y[4 * k + 3].conjugate() * complex(-apart * at_to, turn * at_to)
+        out[2 * k + 1] = own + flow[2 * k + 1] * complex(both, -turn)

@@ -124,13 +124,26 @@ def _actions(problem: Problem, setting: Setting, steps: list[Step]) -> tuple[Act
                 time_assumed=bool(schedule.is_assumed[place]),
                 pickup_mw=pickup_mw(*solved) if solved else 0.0,
                 pickup=step_pickup(*solved) if solved else (),
-                notes=tuple(regulator_notes(problem, control, end.solution)) if end else (),
+                notes=(*regulator_notes(problem, control, end.solution), *_hold_notes(problem, control, end))
+                if end
+                else (),
                 **kind.details(table.network, row, from_, to),
             )
         )
         actions[-1] = with_switching(problem, actions[-1], step, earlier)
         earlier = step.point
     return tuple(actions)
+
+
+def _hold_notes(problem: Problem, control: int, end: OperatingPoint) -> list[str]:
+    """For an order that moves a unit less than its share of the plan's MW would have."""
+    table, start, row = problem.controls, problem.start, problem.controls.element_idx[control]
+    moved_mw = abs(end.setting[control] - table.origin[control])
+    if not table.moves_unit[control] or moved_mw >= table.least_move[control]:
+        return []
+    share_mw = start.state.dispatch.share[row] * abs(pickup_mw(start, end.solution))
+    is_held = share_mw > moved_mw + table.least_move[control]
+    return ["This order holds the unit near its output, so that the others balance the plan."] * bool(is_held)
 
 
 def _objective(problem: Problem, end: OperatingPoint, cost: float) -> float:

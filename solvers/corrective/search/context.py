@@ -114,10 +114,18 @@ class Search:
         return all(sized.controls != set(self.setting_of(plan)) for plan in self.clearing())
 
     def is_beaten(self, sized: Sized) -> bool:
-        """Whether `auto` has a sound plan that is as short, about as cheap and sheds about as little."""
+        """Whether `auto` has a sound plan that is as short, about as cheap and sheds about as little.
+
+        A point that does not clear only draws the curve, once some plan does.
+        """
         table, options, setting = self.problem.controls, self.problem.options, sized.point.setting
-        if options.method != "auto" or options.objective or not sized.point.clears:
+        if options.method != "auto" or options.objective:
             return False
+        if not sized.point.clears:
+            own = (plan for plan in self.plans if not plan.clears and len(plan.actions) <= len(setting))
+            return bool(self.clearing()) and any(
+                plan.objective <= _ABOUT * sized.point.severity for plan in own
+            )
         cost, shed_mw = table.costs(setting).sum(), table.shed_mw(setting)
         return any(
             len(plan.actions) <= len(setting)

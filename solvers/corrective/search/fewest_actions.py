@@ -50,9 +50,7 @@ def _length_to_try(search: Search, allowed: Bools) -> int:
 def _shorter_by_milp(search: Search, wanted: Selection) -> bool:
     """By the sensitivities at rest, where a near miss is worth a try too, and then at the shortest plan."""
     near_miss = replace(wanted, most_violation=NEAR_MISS * search.root.point.violation)
-    attempt = best_set(
-        search.model, near_miss, tries=_TRIES, relinearise=True, accept_partial=True, rough=True
-    )
+    attempt = best_set(search.model, near_miss, tries=_TRIES, relinearise=True, accept_partial=True)
     if attempt.clears and search.offer(attempt.sized):
         return True
     shortest = min(search.clearing(wanted.allowed), key=lambda plan: len(plan.actions), default=None)

@@ -6,12 +6,13 @@ Of all the searches, this one cuts shedding most.
 from gridmend.solvers.corrective.linear.selection_milp import Selection
 from gridmend.solvers.corrective.ranking import rank_key
 from gridmend.solvers.corrective.search.context import Search
+from gridmend.solvers.corrective.search.holding import with_units_held
 from gridmend.solvers.corrective.search.reselection import best_set
 from gridmend.solvers.corrective.search.sizing import Sized
 
-_MOST_ROUNDS, _TRIES = 4, 2
-#: A round must take this share off the violation or, without any, off the objective.
-_LEAST_GAIN = 0.01
+_MOST_ROUNDS, _TRIES = 8, 2
+#: A round must take this share off the violation or, without any, off the objective; later ones, more.
+_LEAST_GAIN, _LEAST_LATE_GAIN, _EARLY_ROUNDS = 0.01, 0.04, 2
 
 
 def better_objective(search: Search) -> None:
@@ -22,7 +23,7 @@ def better_objective(search: Search) -> None:
     allowed = search.everything if best.sheds or not best.clears else search.stages[0]
     most = max([len(first.controls), *filter(search.may_pay, range(search.most + 1))])
     held = first
-    for _ in range(_MOST_ROUNDS):
+    for round_ in range(_MOST_ROUNDS):
         found = best_set(
             held.whole_model(search.problem),
             Selection("objective", most, allowed, incumbent=held.controls),
@@ -30,16 +31,19 @@ def better_objective(search: Search) -> None:
             relinearise=True,
             accept_partial=not held.point.clears,
         ).sized
-        if found is None or not _is_clearly_better(search, found, held):
+        if found is None or not _is_better(search, found, held, _LEAST_GAIN):
             break
-        held = found
+        held, earlier = found, held
+        if round_ >= _EARLY_ROUNDS and not _is_better(search, held, earlier, _LEAST_LATE_GAIN):
+            break
     if held is not first:
         search.offer(held)
+    search.offer(with_units_held(search, held))
 
 
-def _is_clearly_better(search: Search, new: Sized, old: Sized) -> bool:
+def _is_better(search: Search, new: Sized, old: Sized, share: float) -> bool:
     old_objective = _objective(search, old)
-    to_beat = (1 - _LEAST_GAIN) * old.merit[0], old_objective - _LEAST_GAIN * abs(old_objective)
+    to_beat = (1 - share) * old.merit[0], old_objective - share * abs(old_objective)
     return (new.merit[0], _objective(search, new)) < to_beat
 
 

@@ -71,8 +71,12 @@ def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -
         )
         if best or attempt.clears:
             break
-    if attempt.sized and search.is_new(attempt.sized) and (attempt.clears or not best):
-        search.offer_if_better(attempt.sized)
+    found = attempt.sized
+    if rough and not best:
+        tried = (sized for sized in search.problem.sets_tried.values() if 0 < len(sized.controls) <= n)
+        found = min(tried, key=lambda sized: sized.merit, default=found)
+    if found and search.is_new(found) and (found.point.clears or not best):
+        search.offer_if_better(found)
     search.mip_gaps[str(n)] = None if attempt.gap is None else round(attempt.gap, _GAP_DECIMALS)
     return {stage: attempt.promised} if attempt.clears else {}
 
@@ -113,7 +117,7 @@ def _grow_by_milp(search: Search, allowed: Bools, *, whole_curve: bool, last: bo
         on_the_way.append(held)
         if whole_curve:
             search.mip_gaps[str(len(held.controls))] = round(attempt.gap or 0.0, _GAP_DECIMALS)
-        if not whole_curve and search.is_beaten(held):
+        if not whole_curve and held.point.clears and search.is_beaten(held):
             return True
         if held.point.clears and search.offer(on_the_way.pop()) and not whole_curve:
             return True
