@@ -1,6 +1,6 @@
 """The control catalogue: what a network file does not say about its controls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridmend.solvers.controls.actions import ActionRequest, Automaton, RemedialAction
 from gridmend.solvers.controls.usage import UsageLimit
@@ -39,6 +39,13 @@ class CatalogueEntry:
     operator: str | None = None
     #: Units at their maximum: by how much their share must fall before they leave it.
     windup_mw: float | None = None
+
+    @property
+    def is_listing(self) -> bool:
+        """For `only_listed`. To say only that a unit is held, or has a windup, does not let plans move it."""
+        balancing = self.participation == 0 or self.windup_mw is not None
+        rest = replace(self, participation=self.participation or None, windup_mw=None)
+        return not (balancing and rest == CatalogueEntry(self.kind, self.element))
 
 
 @dataclass(frozen=True)

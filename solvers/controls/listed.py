@@ -27,7 +27,9 @@ def is_available(kind: ControlType, element_idx: Ints, catalogue: Catalogue, sit
         rules = (kind.action(row).when for row in element_idx.tolist())
         available[:] = [not when or situation.first_met(when) is not None for when in rules]
     elif catalogue.only_listed:
-        named = [entry.element for entry in catalogue.controls if entry.kind == kind.name]
+        named = [
+            entry.element for entry in catalogue.controls if entry.kind == kind.name and entry.is_listing
+        ]
         named += [split.element for split in catalogue.splits if split.kind == kind.name]
         available = np.isin(kind.ids(network)[element_idx], list(filter(None, named)))
     for limit in catalogue.limits:

@@ -50,3 +50,12 @@ def test_the_rest_of_a_plan_clears_once_the_check_is_told_which_unit_is_held():
     assert not check_actions(base, StudyOptions(), rest)["plan"].clears
     assert check_actions(base, StudyOptions(catalogue=held), rest)["plan"].clears
     assert plain_clears(with_mw(begun, G2=42))
+
+
+@pytest.mark.parametrize(
+    ("facts", "is_listed"), [({}, True), ({"participation": 0.0}, False), ({"windup_mw": 5.0}, False)]
+)
+def test_to_hold_a_unit_or_give_its_windup_does_not_list_it(facts, is_listed):
+    catalogue = Catalogue((CatalogueEntry("redispatch", "G1", **facts),), only_listed=True)
+    options = StudyOptions(outages=("L0",), catalogue=catalogue)
+    assert (not check_actions(prepare(feeder()), options, raised("G1", 65))["plan"].broken_rules) == is_listed
