@@ -39,7 +39,6 @@ PATIENCE_S, RETRY_S = 60.0, 1.0
 FLAT_GROWTH = 0.05
 #: As a multiple of its deadline, by when a study is to have ended.
 LATE = 1.1
-ROWS_WITHOUT_FAULTS = ("Contingencies", "Accepted", "First tasks", "The", "Of that")
 
 
 class Ems:
@@ -148,10 +147,13 @@ def run(options: argparse.Namespace, cluster: Cluster) -> tuple[dict[str, object
     deadline_ms = 1e3 * json.loads(options.request).get("deadline_s", StudyOptions.deadline_s)
     late = [study for study in stored.values() if study["duration_ms"] > LATE * deadline_ms]
     late_alone = [study for study in late if not met_a_gap(study, cluster.gaps)]
+    for study in late_alone:
+        print(f"late: {study['id']} of {study['created_at']}: {study['duration_ms']} ms", file=sys.stderr)
     figures = {
         "Faults": "; ".join(faults) or "none",
         "Contingencies, snapshots sent": f"{len(studies)}, {len(snapshots)}",
-        "Tries that were repeated": ", ".join(f"{n} after {why}" for why, n in sorted(ems.refusals.items())),
+        "Tries that were repeated": ", ".join(f"{n} after {why}" for why, n in sorted(ems.refusals.items()))
+        or "none",
         f"Not acknowledged within {PATIENCE_S:g} s": sent.count(None),
         "Acknowledged and lost": len(lost),
         "Stored twice": max(len(stored) + len(kept) - len(sent), 0),
@@ -183,7 +185,7 @@ def main() -> None:
     parser.add_argument("--request", default="{}", help="further fields of each request, as JSON")
     parser.add_argument("--workers", type=int, default=1, help="processes in each pool of each worker")
     parser.add_argument("--logs", type=Path, help="a new folder in which to keep the logs and data")
-    parser.add_argument("--no-faults", action="store_true", help="the load alone, and only its memory")
+    parser.add_argument("--no-faults", action="store_true", help="send the load alone")
     parser.add_argument("--write", action="store_true", help="put the table into docs/faults.md")
     options = parser.parse_args()
     with ExitStack() as started:
@@ -192,8 +194,6 @@ def main() -> None:
         )
         directory.mkdir(exist_ok=True)
         figures, passed = run(options, Cluster(directory, started, options.workers))
-    if options.no_faults:
-        figures = {name: value for name, value in figures.items() if name.startswith(ROWS_WITHOUT_FAULTS)}
     if options.write:
         write_table(
             "faults.md", "no-faults" if options.no_faults else "fault-run", ["", "Result"], figures.items()
