@@ -4,7 +4,7 @@ python -m benchmarks.incidents [--incidents EACH] [--seed 0] [NETWORK ...]
 python -m benchmarks.incidents --cost FILE [FILE ...] [--outages 15]
 
 Every other incident is disturbed: a step turns out to be impossible, and then a second line trips.
-Another seed draws other outages and noise, and has a table of its own.
+Another seed draws other outages and noise, and leaves the docs as they are.
 `--cost` takes network files with standing violations, such as states of the French grid.
 """
 
@@ -19,7 +19,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.pages import median_and_p95, write_table
+from benchmarks.pages import median_and_p95, print_table, write_table
 from benchmarks.scenarios import draw_outages, secure_network
 from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.corrective.problem.setup import assess_request
@@ -191,7 +191,10 @@ def closed_loop(names: Sequence[str], count: int | None, seed: int) -> None:
     rows = [_loop_row(name, played[name], intact[name]) for name in names]
     overall = np.average(list(intact.values()), weights=[len(played[name]) for name in names])
     rows.append(_loop_row("All", list(chain(*played.values())), float(overall)))
-    write_table("incidents.md", "other-seed" if seed else "closed-loop", header, rows)
+    if seed:
+        print_table(header, rows)
+    else:
+        write_table("incidents.md", "closed-loop", header, rows)
 
 
 def _noisy(network: Network, near: BaseCase, random: np.random.Generator) -> BaseCase:
