@@ -3,7 +3,7 @@
 python -m benchmarks.pairs [FILE...]
 
 IEEE 118 is checked against the sweep of every pair. A file, such as a state of the French grid, has its
-lines from 380 kV paired, and a sample of the pruned pairs is checked by full power flows.
+lines from 380 kV paired for flow limits, and a sample of the pruned pairs is checked by full power flows.
 Times are processor seconds of one process. It rewrites its table in the docs.
 """
 
@@ -84,7 +84,10 @@ def measure(files: Sequence[Path]) -> Rows:
         runs.append((path.name, base, Selector(min_kv=380), _AS_IT_COMES, against_full_power_flows))
     for name, base, selector, criteria, check in runs:
         screen(base, ScreeningOptions(pairs=selector), seconds=0.5)
-        for limits, monitor in (("flows", Monitor(voltages=False)), ("all", Monitor())):
+        monitors = {"flows": Monitor(voltages=False)}
+        if check is against_the_sweep:
+            monitors["all"] = Monitor()
+        for limits, monitor in monitors.items():
             options = ScreeningOptions((), criteria=replace(criteria, monitor=monitor), pairs=selector)
             seconds, result = timed(partial(screen, base, options))
             pairs = result["pairs"]
