@@ -61,6 +61,8 @@ _postponing = ContextVar("postponing", default=False)
 class Kernel(CPUDispatcher):
     """The cache only saves time, so no state of it may stop a start."""
 
+    __name__: str
+
     def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
         super().__init__(function, targetoptions=dict(_OPTIONS))
         self._signature = signature

@@ -14,7 +14,7 @@ from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompileResult
 from numba.core.environment import _rebuild_env
-from numba.core.runtime import _nrt_python
+from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
 
 
 def load_machine_code(path: Path, context: Any) -> CompileResult:
@@ -26,7 +26,8 @@ def load_machine_code(path: Path, context: Any) -> CompileResult:
     others = tuple(filter(None, others))
     for other in others:
         library.codegen.set_env(other.env_name, other)
-    return CompileResult(**dict.fromkeys(CompileResult._fields))._replace(
+    blank: Any = CompileResult(**dict.fromkeys(CompileResult._fields))
+    return blank._replace(
         target_context=context,
         typing_context=context.typing_context,
         library=library,
