@@ -20,7 +20,11 @@ from gridmend.solvers.linalg.block_lu import BlockFactors
 from gridmend.solvers.linalg.kernel import InComplexes, InFloats, InInts, OutFloats, kernel
 from gridmend.solvers.powerflow.equations import Equations, Iterate
 
-_KEEP_FACTORS_BELOW = 0.03  # of the mismatch before the step
+#: Factors are kept while a step leaves less than this share of the mismatch. The first is for factors that
+#: cost next to nothing. Their cost in steps grows by one for so many updates a bus.
+_KEEP_FACTORS_BELOW, _KEEP_DEAREST_BELOW, _UPDATES_IN_A_STEP = 0.03, 0.2, 4
+#: The response to the shares is solved again once they have changed by this much in all.
+_SHARES_CHANGED = 0.03
 #: At every size of grid, about a hundred updates of rank one cost as much as a factorisation.
 _MOST_UPDATES = 64
 _LONGEST_ANGLE_STEP_RAD, _LONGEST_VOLTAGE_STEP_PU = 2.0, 0.3
@@ -48,6 +52,9 @@ class Newton:
     def __init__(self, equations: Equations, factors: BlockFactors | None = None) -> None:
         self.equations, self.factors = equations, factors
         self._trusted, self._lent = factors is not None, factors
+        symbolic = equations.circuit.pattern.symbolic
+        dearer = 1 + len(symbolic.updates) / (_UPDATES_IN_A_STEP * max(symbolic.size, 1))
+        self._keep_below = min(_KEEP_FACTORS_BELOW * dearer, _KEEP_DEAREST_BELOW)
         self._share: Floats | None = None
         self._along_share: Complexes = np.empty(0, complex)
 
@@ -64,17 +71,17 @@ class Newton:
     def step(self, at: Iterate) -> Iterate:
         if self.factors is not None and self._trusted:
             after = self._advance(at, self.factors)
-            self._trusted = after.error < _KEEP_FACTORS_BELOW * at.error
+            self._trusted = after.error < self._keep_below * at.error
             if after.error < 0.5 * at.error:
                 return after
         self.factors, self._share = self.equations.factorise(at), None
         after = self._advance(at, self.factors)
-        self._trusted = after.error < _KEEP_FACTORS_BELOW * at.error
+        self._trusted = after.error < self._keep_below * at.error
         return after
 
     def _advance(self, at: Iterate, factors: BlockFactors) -> Iterate:
         equations, islands = self.equations, self.equations.circuit.islands
-        if self._share is None or _distance(self._share, at.dispatch.share) > _KEEP_FACTORS_BELOW:
+        if self._share is None or _distance(self._share, at.dispatch.share) > _SHARES_CHANGED:
             self._share = at.dispatch.share
             self._along_share = factors.solve(equations.bus_shares(at).astype(complex))
         vm, va, extra = at.vm.copy(), at.va.copy(), at.extra_pu.copy()

@@ -161,6 +161,10 @@ class Problem:
         """The `violation`, `severity` and `clears` of a point with this excess."""
         return _summary(excess, self.tolerance, self.constraints.limits.stop)
 
+    def with_charges(self, point: OperatingPoint) -> float:
+        """Its objective with the charges for actions, counted from doing nothing."""
+        return float(point.value + self.objective.charge[list(point.setting)].sum() - self.origin.value)
+
     def is_feasible(self, point: OperatingPoint) -> bool:
         """Whether the point keeps the families that even a partial plan must keep."""
         constraints = self.constraints

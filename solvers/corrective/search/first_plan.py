@@ -49,7 +49,7 @@ def greedy_plan(search: Search) -> None:
     nearest: dict[frozenset[int], Sized] = {}
     for allowed in stages:
         best = root
-        for sized in grow(search.model, allowed, search.most):
+        for sized in grow(search.model, allowed, search.most, to_clear=allowed is not stages[-1]):
             if sized.point.clears and search.offer(sized):
                 return
             if sized.merit < best.merit:

@@ -14,6 +14,8 @@ from gridmend.solvers.corrective.search.sizing import Sized, size
 
 #: Each such order must save this share of what the plan's moves cost, beyond its own charge.
 _LEAST_SAVING = 0.04
+#: One that saves this share may make another action needless, and so is tried whatever its charge.
+_MAY_REPLACE = 0.25
 _HELD_TO_MW = 0.1
 
 
@@ -22,11 +24,15 @@ def with_units_held(search: Search, sized: Sized) -> Sized | None:
     problem, found = search.problem, sized
     if not (sized.point.clears and problem.assessment.rules.distributed) or problem.objective.of_state:
         return None
-    while len(found.controls) < search.most and (hold := _best_hold(search, found)):
+    while hold := _best_hold(search, found):
         frozen = found.controls - sized.controls | set(hold)
         better = size(problem, {**found.point.setting, **hold}, found, frozen=frozenset(frozen))
-        to_beat = (1 - _LEAST_SAVING) * found.point.value - problem.objective.charge[list(hold)].sum()
-        if not (better and better.point.clears and better.point.value < to_beat):
+        if not (better and better.point.clears and len(better.controls) <= search.most):
+            break
+        if (
+            problem.with_charges(better.point)
+            > problem.with_charges(found.point) - _LEAST_SAVING * found.point.value
+        ):
             break
         found = better
     return None if found is sized else found
@@ -40,7 +46,10 @@ def _best_hold(search: Search, sized: Sized) -> dict[int, float]:
         return {}
     harm = own.worth * (model.effects[:, : len(own.prices)] @ own.prices) * (model.anchor - table.origin)
     free = table.moves_unit & table.can_join(sized.point.setting, problem.options.time_limit_s)
-    saving = np.where(free, harm - problem.objective.charge, 0.0)
+    charge = problem.objective.charge
+    if len(sized.controls) > 1:
+        charge = np.minimum(charge, _MAY_REPLACE * sized.point.value)
+    saving = np.where(free, harm - charge, 0.0)
     if saving[unit := int(saving.argmax())] <= _LEAST_SAVING * sized.point.value:
         return {}
     against_drift = float(np.sign(table.origin[unit] - model.anchor[unit]))

@@ -42,12 +42,6 @@ def better_objective(search: Search) -> None:
 
 
 def _is_better(search: Search, new: Sized, old: Sized, share: float) -> bool:
-    old_objective = _objective(search, old)
+    old_objective = search.problem.with_charges(old.point)
     to_beat = (1 - share) * old.merit[0], old_objective - share * abs(old_objective)
-    return (new.merit[0], _objective(search, new)) < to_beat
-
-
-def _objective(search: Search, sized: Sized) -> float:
-    """With the charges for actions, and counted from doing nothing."""
-    charges = search.problem.objective.charge[list(sized.controls)].sum()
-    return float(sized.point.value + charges - search.problem.origin.value)
+    return (new.merit[0], search.problem.with_charges(new.point)) < to_beat
