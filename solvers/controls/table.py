@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridmend.solvers.controls.actions import ActionRequest
+from gridmend.solvers.controls.control_type import STEP_ROUNDING
 
 if TYPE_CHECKING:
     from gridmend.solvers.arrays import Bools, Floats, Ints
@@ -211,6 +212,14 @@ class Controls:
 
     def is_within(self, control: int, to: float) -> bool:
         return bool(self.low[control] - SAME_VALUE <= to <= self.high[control] + SAME_VALUE)
+
+    def next_to_origin(self, control: int) -> float | None:
+        """A round value just beside its present one, since an order for the very same value would be none."""
+        grid = self.step[control] or self.resolution[control] / 10
+        steps = self.origin[control] / grid
+        beside = (math.floor(steps + STEP_ROUNDING) + 1, math.ceil(steps - STEP_ROUNDING) - 1)
+        values = (round(float(each * grid), DECIMALS) for each in beside)
+        return next((to for to in values if self.is_within(control, to)), None)
 
     def on_steps(self, setting: Setting) -> bool:
         stepped = ((to, self.step[control]) for control, to in setting.items() if self.step[control])

@@ -6,7 +6,6 @@ Of all the searches, this one cuts shedding most.
 from gridmend.solvers.corrective.linear.selection_milp import Selection
 from gridmend.solvers.corrective.ranking import rank_key
 from gridmend.solvers.corrective.search.context import Search
-from gridmend.solvers.corrective.search.holding import with_units_held
 from gridmend.solvers.corrective.search.reselection import best_set
 from gridmend.solvers.corrective.search.sizing import Sized
 
@@ -38,7 +37,6 @@ def better_objective(search: Search) -> None:
             break
     if held is not first:
         search.offer(held)
-    search.offer(with_units_held(search, held))
 
 
 def _is_better(search: Search, new: Sized, old: Sized, share: float) -> bool:

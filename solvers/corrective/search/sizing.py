@@ -27,6 +27,8 @@ _STALLED = 0.5
 _SHARES_OF_TRIAL = (1.0, 0.5, 0.2)
 #: A control that moves less than this share of its resolution is idle.
 _IDLE = 0.002
+#: An order that only holds a unit must take this share off the violation, or off the cost of the moves.
+_HOLDING_GAIN = 0.04
 #: A sized set holds its power flow and factors, so a large grid keeps only the latest few.
 _MOST_SETS_KEPT, _MOST_BUSES_KEPT = 100, 250_000
 #: Keeps a point that breaks a limit behind all that clear, and a gain of nothing from counting.
@@ -124,7 +126,7 @@ def size(
     frozen: frozenset[int] = frozenset(),
     promised: float = 0.0,
 ) -> Sized | None:
-    """The best point found for `trial`'s controls, less those that end up idle.
+    """The best point found for `trial`'s controls, less those that end up idle and so do nothing.
 
     `rough` is for sets that will grow further: it gives up sooner on one that cannot clear, and at once
     if the trial leaves about the violation that a model has `promised`.
@@ -141,7 +143,28 @@ def size(
         return sized
     if not moving:
         return Sized(problem.origin, sized.cuts)
-    return size(problem, moving, sized, rough=rough, frozen=frozen)
+    shorter = size(problem, moving, sized, rough=rough, frozen=frozen)
+    idle = [control for control in sized.controls - moving.keys() if problem.controls.moves_unit[control]]
+    if not idle or (shorter and not _is_clearly_worse(problem, shorter.point, sized.point)):
+        return shorter
+    # A unit that stays where it is takes no share of the plan's MW, and that may be why it was chosen.
+    held = {unit: to for unit in idle if (to := problem.controls.next_to_origin(unit)) is not None}
+    longer = (
+        size(problem, {**moving, **held}, sized, rough=rough, frozen=frozen.union(held)) if held else None
+    )
+    return (
+        longer
+        if longer and (not shorter or _is_clearly_worse(problem, shorter.point, longer.point))
+        else shorter
+    )
+
+
+def _is_clearly_worse(problem: Problem, point: OperatingPoint, other: OperatingPoint) -> bool:
+    if not (point.clears and other.clears):
+        return other.clears or other.violation < (1 - _HOLDING_GAIN) * point.violation
+    return problem.with_charges(point) - problem.with_charges(other) > _HOLDING_GAIN * abs(
+        other.value - problem.origin.value
+    )
 
 
 def _descend(problem: Problem, start: Sized, frozen: Setting, *, rough: bool) -> Sized:

@@ -41,7 +41,7 @@ class Effort:
 
 
 LINES_FIRST = Effort(Breadth(buses=0, predicted=10), width=1, solved=3, depth=3)
-QUICK = Effort(Breadth(buses=24, predicted=20), width=2, solved=5, depth=2)
+QUICK = Effort(Breadth(buses=14, predicted=12), width=1, solved=3, depth=2)
 NARROW = Effort(Breadth(buses=40, predicted=40), width=3, solved=14, depth=6)
 WIDE = Effort(
     Breadth(buses=80, predicted=64), width=8, solved=40, depth=3, transfers=4, wants_alternatives=False
