@@ -69,6 +69,8 @@ def repaired(incident: Incident) -> Incident:
     steps = [replace(step, change=None) for step in incident.repair.steps]
     if incident.repair.clears:
         incident = replace(incident, still_clears=True, reason=None)
+    else:
+        incident = replace(incident, memory=replace(incident.memory, partial_for=incident.setbacks))
     return _with_remaining(incident, steps)
 
 

@@ -213,6 +213,8 @@ class Memory(JsonRecord):
     #: The `case` of the last search that found no repair to clear, and at which of those misses it ran.
     searched: str = ""
     searched_at_miss: int = 0
+    #: The outages and impossible steps as they were when a repair that does not clear was last accepted.
+    partial_for: str | None = None
     #: The `case` that the way back is for.
     way_back_for: str = ""
     #: The elements with a limit that some snapshot has broken even without the event.
@@ -249,6 +251,11 @@ class Incident(JsonRecord):
     clocks: tuple[OverloadClock, ...] = ()
     way_back: WayBack | None = None
     warnings: tuple[str, ...] = ()
+
+    @property
+    def setbacks(self) -> str:
+        """Changes with each further trip and each step that proves impossible."""
+        return repr((len(self.outages), sum(step.progress == "impossible" for step in self.steps)))
 
     @property
     def remaining(self) -> tuple[Step, ...]:

@@ -49,6 +49,8 @@ LASTING_MISSES = 4
 _TOLERABLE = 0.7
 #: A miss within the noise is worth an order only if that leaves at most this share of the risk.
 _RISK_LEFT = 0.75
+#: One repair that does not clear replaces another only if it leaves at most this share of what that would.
+_LEFT_BY_PARTIAL = 0.5
 #: Shedding that differs by less than this many MW is alike.
 _SAME_SHED_MW = 0.05
 
@@ -100,10 +102,11 @@ class RepairSearch:
         rest = self._situation.verdict(self._incident.remaining)
         with suppress(OutOfTime, NoPowerFlow):
             self._search()
-        better = [each for each in self._found if is_better(each.verdict, rest)]
-        if not better:
+        by_rank = (each.verdict for each in sorted(self._found, key=lambda each: each.rank))
+        if (
+            verdict := next((each for each in by_rank if each.clears or self._gains_much(each, rest)), None)
+        ) is None:
             return None
-        verdict = min(better, key=lambda each: each.rank).verdict
         kept = {step.number for step in verdict.steps}
         dropped = [step for step in self._incident.remaining if step.number not in kept]
         return Repair(
@@ -113,6 +116,16 @@ class RepairSearch:
             steps=verdict.steps,
             dropped=tuple(step.number for step in dropped),
             violations=verdict.violations[:MOST_LISTED],
+        )
+
+    def _gains_much(self, partial: Verdict, rest: Verdict) -> bool:
+        """A repair that leaves least fits one snapshot's noise, and the next would undo it without end."""
+        incident, usual = self._incident, self._usual
+        if incident.memory.partial_for != incident.setbacks:
+            return is_better(partial, rest)
+        at_mean = usual.verdict(partial.steps), usual.verdict(incident.remaining)
+        return all(
+            severity(new) < _LEFT_BY_PARTIAL * severity(old) for new, old in ((partial, rest), at_mean)
         )
 
     def _search(self) -> None:

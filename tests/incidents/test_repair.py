@@ -1,5 +1,7 @@
 """The smallest repair, and the way back."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -93,6 +95,21 @@ def test_what_was_shed_counts_against_the_most_that_may_be_and_no_lost_line_is_c
     assert not incident.repair.clears and "No repair that clears was found" in incident.reason
     assert {step.element: step.to for step in incident.repair.steps} == pytest.approx({"D0": 150, "D1": 75})
     assert not followed.see().needs_repair and followed.incident.repair.id == incident.repair.id
+
+
+def test_one_repair_that_does_not_clear_is_not_replaced_by_another_that_gains_a_little():
+    followed = Followed(
+        TRIPPED, ["L0"], [("load_shedding", "D0", 155)], controls=("load_shedding",), max_shed_fraction=0.25
+    )
+    worse = without(with_mw(TRIPPED, D0=155), "L1")
+    followed.see(estimated(with_mw(TRIPPED, D0=155)))
+    incident = followed.see(estimated(worse))
+    assert not incident.repair.clears
+    followed.incident = replace(incident, repair=replace(incident.repair, steps=incident.repair.steps[:1]))
+    assert followed.accept().repair is None
+    forgotten = replace(followed.incident.memory, partial_for=None, searched="")
+    followed.incident = replace(followed.incident, memory=forgotten)
+    assert not followed.see().repair.clears
 
 
 def test_the_way_back_restores_load_first_and_follows_the_measurements_to_the_end():
