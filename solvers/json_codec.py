@@ -36,7 +36,8 @@ def to_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_json(item) for item in value]
     if isinstance(value, JsonRecord):
-        left_out, plain = _optional_fields(typing.cast(Any, type(value))), _plain_fields(type(value))
+        record: Any = type(value)
+        left_out, plain = _optional_fields(record), _plain_fields(record)
         return {
             json_name(name): (list(item) if type(item) is tuple else item) if name in plain else to_json(item)
             for name, item in vars(value).items()

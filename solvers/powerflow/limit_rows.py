@@ -36,6 +36,10 @@ class Cuts:
     unit: Ints
     direction: Complexes
 
+    @property
+    def _columns(self) -> tuple[Ints, Ints, Ints, Complexes]:
+        return self.limit, self.side, self.unit, self.direction
+
     def __len__(self) -> int:
         return len(self.limit)
 
@@ -45,13 +49,13 @@ class Cuts:
     def __add__(self, other: "Cuts") -> "Cuts":
         if not (len(self.limit) and len(other.limit)):
             return self if len(self.limit) else other
-        return Cuts(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Cuts(*map(np.concatenate, zip(self._columns, other._columns, strict=True)))
 
     def without(self, other: "Cuts") -> "Cuts":
         if not (len(self.limit) and len(other.limit)):
             return self
         rows = np.empty(len(self.limit), np.int64)
-        count = _unmatched(*vars(self).values(), *vars(other).values(), rows)
+        count = _unmatched(*self._columns, *other._columns, rows)
         return self if count == len(rows) else self[rows[:count]]
 
 
