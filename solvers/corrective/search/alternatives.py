@@ -12,8 +12,8 @@ from gridmend.solvers.corrective.search.greedy import grow
 from gridmend.solvers.corrective.search.sizing import Sized
 
 _MOST_ALTERNATIVES = 3
-#: The best plan has a twin with headroom, and one of several actions mostly a shorter or cheaper one too.
-_PLACES_OF_ONE_ACTION, _PLACES_OF_MORE = 2, 3
+#: The places in the list that the best plan and its labelled rivals mostly take, by its length.
+_PLACES, _PLACES_OF_LONGER = {1: 2, 2: 3}, 4
 #: An alternative may be this much longer than the best plan.
 _EXTRA_ACTIONS = 2
 
@@ -25,7 +25,7 @@ def alternatives(search: Search) -> Iterator[Sized]:
         return
     allowed, setting = (search.everything if plan.sheds else search.stages[0]).copy(), search.setting_of(plan)
     most = min(search.most, len(setting) + _EXTRA_ACTIONS)
-    places -= _PLACES_OF_ONE_ACTION if len(setting) == 1 else _PLACES_OF_MORE
+    places -= _PLACES.get(len(setting), _PLACES_OF_LONGER)
     for _ in range(min(max(places, 1), _MOST_ALTERNATIVES)):
         allowed[_main_control(search, setting)] = False
         if not could_clear(search.model, allowed, most):

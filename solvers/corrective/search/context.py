@@ -104,7 +104,7 @@ class Search:
     def longest_of_use(self, allowed: Bools) -> int:
         """A plan with more actions would hardly rank above the known one that an operator would choose."""
         options, plans = self.problem.options, self.clearing(allowed)
-        if options.objective or not plans:
+        if options.method != "auto" or options.objective or not plans:
             return self.most
         chosen = min(plans, key=lambda plan: (plan.is_undone, plan.sheds, weighed_cost(plan, options)))
         return self.most if chosen.is_undone else min(len(chosen.actions) + 1, self.most)

@@ -54,6 +54,8 @@ def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -
     # Where a plan clears, those that do not only draw the curve.
     is_auto = search.problem.options.method == "auto"
     attempt, rough = Attempt(), is_auto and bool(search.clearing()) and not search.problem.options.objective
+    if rough and _draws_curve_from_tried(search, n):
+        return {}
     for stage, allowed in enumerate(search.stages):
         last = allowed is search.stages[-1]
         within = [plan for plan in search.clearing(allowed) if len(plan.actions) <= n]
@@ -73,12 +75,25 @@ def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -
             break
     found = attempt.sized
     if rough and not best:
-        tried = (sized for sized in search.problem.sets_tried.values() if 0 < len(sized.controls) <= n)
-        found = min(tried, key=lambda sized: sized.merit, default=found)
+        found = _best_tried(search, n) or found
     if found and search.is_new(found) and (found.point.clears or not best):
         search.offer_if_better(found)
     search.mip_gaps[str(n)] = None if attempt.gap is None else round(attempt.gap, _GAP_DECIMALS)
     return {stage: attempt.promised} if attempt.clears else {}
+
+
+def _best_tried(search: Search, n: int) -> Sized | None:
+    tried = (sized for sized in search.problem.sets_tried.values() if 0 < len(sized.controls) <= n)
+    return min(tried, key=lambda sized: sized.merit, default=None)
+
+
+def _draws_curve_from_tried(search: Search, n: int) -> bool:
+    """Where `n` actions cannot clear, the search for a shorter plan has mostly met a good set of so many."""
+    best = _best_tried(search, n)
+    if any(len(plan.actions) <= n for plan in search.clearing()) or not best or len(best.controls) < n:
+        return False
+    search.offer_if_better(best)
+    return True
 
 
 def variant_b(search: Search, *, whole_curve: bool) -> None:

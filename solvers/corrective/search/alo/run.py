@@ -21,7 +21,11 @@ def alo(search: Search) -> None:
         if run.record.run["end"] == "no_overloads":
             return
         found = Sized(run.best)
-        if not run.best.clears and run.record.run["end"] == "relieved" and (repaired := _repair(search, run)):
+        most = search.longest_of_use(
+            search.everything if search.problem.controls.shed_mw(run.point.setting) else search.stages[0]
+        )
+        is_relieved = run.record.run["end"] == "relieved" and len(run.point.setting) <= most
+        if not run.best.clears and is_relieved and (repaired := _repair(search, run, most)):
             found, run.record.run["voltages_repaired"] = repaired, True
         closest = min(closest, found.point, key=lambda point: point.violation)
         if search.is_beaten(found):
@@ -33,16 +37,16 @@ def alo(search: Search) -> None:
         search.offer(Sized(closest))
 
 
-def _repair(search: Search, run: Run) -> Sized | None:
+def _repair(search: Search, run: Run, most: int) -> Sized | None:
     """The descent knows no voltages. Add other controls to its plan, and size them all, until it clears."""
     problem, start = search.problem, Sized(run.point)
     others = problem.controls.supplies_mw == 0
-    if len(start.controls) >= search.most or not others.any():
+    if len(start.controls) >= most or not others.any():
         start = size(problem, run.point.setting, start) or start
     if start.point.clears:
         return start
     return next(
-        (s for s in grow(start.whole_model(problem), others, search.most, to_clear=True) if s.point.clears),
+        (s for s in grow(start.whole_model(problem), others, most, to_clear=True) if s.point.clears),
         None,
     )
 
