@@ -26,13 +26,18 @@ _POINTS_BEYOND_FIRST = 2
 
 
 def _fewest(search: Search) -> None:
-    """Plans that are shorter than the first, and the curve up to it."""
-    points = _shared_points(search)[0]
+    """Plans that are shorter than the first, the curve up to it, and ALO."""
+    problem, points = search.problem, _shared_points(search)[0]
     if len(search.stages) > 1:
         fewest_without_shedding(search)
     fewest_of_all(search)
     finish_best(search)
-    _then(search, lambda: variant_a_points(search, points))
+    search.found_by, search.settled = "variant_a", len(search.plans)
+    variant_a_points(search, points)
+    if (problem.origin.excess > problem.tolerance)[: len(problem.start.network.branches)].any():
+        search.found_by = "alo"
+        alo(search)
+    finish_best(search)
 
 
 def _cheapest(search: Search) -> None:
@@ -40,22 +45,10 @@ def _cheapest(search: Search) -> None:
     points = _shared_points(search)[1]
     better_objective(search)
     finish_best(search, own_only=False)
-
-    def other_methods() -> None:
-        variant_a_points(search, points)
-        search.found_by = "variant_b"
-        variant_b(search, whole_curve=False)
-        problem, search.found_by = search.problem, "alo"
-        if (problem.origin.excess > problem.tolerance)[: len(problem.start.network.branches)].any():
-            alo(search)
-
-    _then(search, other_methods)
-
-
-def _then(search: Search, more: Callable[[], None]) -> None:
-    """Search on, and finish a plan only if it beats all that were found so far."""
     search.found_by, search.settled = "variant_a", len(search.plans)
-    more()
+    variant_a_points(search, points)
+    search.found_by = "variant_b"
+    variant_b(search, whole_curve=False)
     finish_best(search)
 
 

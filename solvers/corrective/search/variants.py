@@ -51,7 +51,7 @@ def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -
 
     `to_beat` and the result are objectives in the linear model, by the search's stage.
     """
-    # Where a plan clears, those that do not only draw the curve.
+    # Once a plan clears, those that do not only draw the curve, and `fewest` seeks one without shedding.
     is_auto = search.problem.options.method == "auto"
     attempt, rough = Attempt(), is_auto and bool(search.clearing()) and not search.problem.options.objective
     if rough and _draws_curve_from_tried(search, n):
@@ -60,7 +60,7 @@ def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -
         last = allowed is search.stages[-1]
         within = [plan for plan in search.clearing(allowed) if len(plan.actions) <= n]
         best = min(within, key=lambda plan: plan.objective, default=None)
-        if not (last or best) and covering_bound(search.model, allowed) > n:
+        if not (last or best) and (rough or covering_bound(search.model, allowed) > n):
             continue
         attempt = best_set(
             search.model,
