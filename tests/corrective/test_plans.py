@@ -150,6 +150,13 @@ def test_a_bundled_outage_is_cleared_in_ac(ieee118):
     assert plain_clears(carried_out(ieee118.network, asked, result["plans"][0]["actions"]))
 
 
+def test_one_large_move_is_found_beyond_a_smaller_one_that_fails(ieee118):
+    """Unit 29 leaves least near 350 MW, and clears above 600, once other units are at their minima."""
+    asked = options("branch-104", max_actions=3)
+    plan = to_json(run_whole_study(ieee118, asked))["curve"][1]["plan"]
+    assert plain_clears(carried_out(ieee118.network, asked, plan["actions"]))
+
+
 def test_the_result_is_the_same_whatever_the_order_of_the_parts():
     network, outage = stressed(1)
     base, asked = prepare(network), options(outage, max_actions=4)

@@ -9,6 +9,7 @@ from gridmend.solvers.corrective.linear.selection_milp import Selection
 from gridmend.solvers.corrective.search.context import Search
 from gridmend.solvers.corrective.search.greedy import NEAR_MISS, grow
 from gridmend.solvers.corrective.search.reselection import best_set
+from gridmend.solvers.corrective.search.sizing import size
 
 #: By the length of plan sought: short ones are cheap to try, and the ones that operators want most.
 _BEAM_WIDTHS, _NARROWEST_BEAM = {1: 8, 2: 4}, 2
@@ -20,6 +21,7 @@ def fewest_without_shedding(search: Search) -> None:
 
 
 def fewest_of_all(search: Search) -> None:
+    _one_of_two_from_afar(search)
     fewer_actions(search, search.everything)
     search.fewest_possible = fewest_possible(search.model, _fewest_known(search, search.everything))
 
@@ -35,6 +37,23 @@ def fewer_actions(search: Search, allowed: Bools) -> None:
     while (most := _length_to_try(search, allowed)) > 1 or (most and width < _BEAM_WIDTHS[1]):
         if not _shorter_by_milp(search, Selection("fewest", most, allowed)):
             return
+
+
+def _one_of_two_from_afar(search: Search) -> None:
+    """Size each unit of a plan of two actions alone, from the far end of its range.
+
+    Its effect changes as the balancing units reach their limits, so a larger move may clear after all.
+    """
+    plan, table = (
+        min(search.clearing(), key=lambda plan: len(plan.actions), default=None),
+        search.problem.controls,
+    )
+    for unit, to in search.setting_of(plan).items() if plan and len(plan.actions) == 2 else ():
+        if table.moves_unit[unit]:
+            farthest = float(table.high[unit] if to > table.origin[unit] else table.low[unit])
+            sized = size(search.problem, {unit: farthest}, search.root, rough=True)
+            if sized and sized.point.clears and search.offer(sized):
+                return
 
 
 def _fewest_known(search: Search, allowed: Bools) -> int:
