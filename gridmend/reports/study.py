@@ -117,7 +117,7 @@ def _verdict(result: Any) -> Iterator[Block]:
     if fewest := result["min_actions"]:
         goal = " for them all" if has_event else ""
         yield Text(f"The shortest plan found{goal} has {counted(fewest, 'action')}.")
-        if (bound := result.get("min_actions_linear_bound") or 0) > 1:
+        if 1 < (bound := result.get("min_actions_linear_bound") or 0) <= fewest:
             yield Text(f"By linear sensitivities, no fewer than {bound} can clear.")
         if (unshed := result.get("min_actions_without_shedding", fewest)) is None:
             yield Text("No plan was found that clears without shedding load.")

@@ -89,7 +89,7 @@ def with_outages(network: Network, outages: Sequence[Outage]) -> Network:
             table, rows = "branches", np.flatnonzero(network.branches.switch_idx == outage.row)
         network = network.replace(**{table: getattr(network, table).update(rows, in_service=False)})
         if table == "branches":
-            network = _without_charging(network, rows)
+            network = without_charging(network, rows)
     return with_coupled_regulation(network) if outages else network
 
 
@@ -120,7 +120,7 @@ def with_branch_states(network: Network, rows: Ints, in_service: ArrayLike) -> N
     moved = np.flatnonzero(on != branches.in_service)
     if not len(moved):
         return network
-    network = _without_charging(network.replace(branches=branches.replace(in_service=on)), moved)
+    network = without_charging(network.replace(branches=branches.replace(in_service=on)), moved)
     couplers = moved[branches.switch_idx[moved] >= 0]
     if not len(couplers):
         return network
@@ -128,7 +128,7 @@ def with_branch_states(network: Network, rows: Ints, in_service: ArrayLike) -> N
     return with_coupled_regulation(network.replace(switches=switches))
 
 
-def _without_charging(network: Network, branch_rows: Ints) -> Network:
+def without_charging(network: Network, branch_rows: Ints) -> Network:
     shunts, by_branch = network.shunts, rows_by_key(network.shunts.part_of, str)
     if not by_branch:
         return network

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridmend.solvers.arrays import Arrays, Bools, Ints
 from gridmend.solvers.network.model import EndLimits, Network
+from gridmend.solvers.network.outages import without_charging
 from gridmend.solvers.network.ratings import with_ratings
 from gridmend.solvers.network.steps import with_shunt_positions, with_tap_positions
 from gridmend.solvers.network.switching import with_node_states, with_switch_states
@@ -47,6 +48,10 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
         network = with_switch_states(network, *switching)
     if len(network.nodes) and (states := snapshot.changes.get(("buses", "in_service"))):
         network = with_node_states(network, *states)
+    if states := snapshot.changes.get(("branches", "in_service")):
+        network = without_charging(
+            network, states.rows[network.branches.in_service[states.rows] != states.values]
+        )
     # Steps move first, so that a ratio or susceptance given beside a position stands as given.
     for key in sorted(snapshot.changes, key=lambda key: key not in _MOVES):
         (name, column), (rows, values) = key, snapshot.changes[key]
