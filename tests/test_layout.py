@@ -51,7 +51,8 @@ LAYERS = [
     "corrective.search",
     "corrective.plan",
     "corrective",
-    "crac preventive playbook diagram incidents",
+    "crac preventive playbook diagram",
+    "incidents",
     "precompile",
 ]
 LAYER_OF = {name: level for level, names in enumerate(LAYERS) for name in names.split()}

@@ -14,6 +14,8 @@ from gridmend.solvers.corrective.search.sizing import size
 #: By the length of plan sought: short ones are cheap to try, and the ones that operators want most.
 _BEAM_WIDTHS, _NARROWEST_BEAM = {1: 8, 2: 4}, 2
 _TRIES = 3
+#: So few actions without shedding are sought even from a set that is far from clearing in the model.
+_SHORT = 3
 
 
 def fewest_without_shedding(search: Search) -> None:
@@ -30,7 +32,7 @@ def fewer_actions(search: Search, allowed: Bools) -> None:
     if not (most := _length_to_try(search, allowed)):
         return
     width = _BEAM_WIDTHS.get(most, _NARROWEST_BEAM)
-    for sized in grow(search.model, allowed, most, width=width, to_clear=True):
+    for sized in grow(search.model, allowed, most, width=width, to_clear=most > 1):
         if sized.point.clears and search.offer(sized):
             break
     # The widest beam has tried every single control that the MILP would.
@@ -69,6 +71,8 @@ def _length_to_try(search: Search, allowed: Bools) -> int:
 def _shorter_by_milp(search: Search, wanted: Selection) -> bool:
     """By the sensitivities at rest, where a near miss is worth a try too, and then at the shortest plan."""
     near_miss = replace(wanted, most_violation=NEAR_MISS * search.root.point.violation)
+    if wanted.most <= _SHORT and wanted.allowed is search.stages[0]:
+        near_miss = wanted
     attempt = best_set(search.model, near_miss, tries=_TRIES, relinearise=True, accept_partial=True)
     if attempt.clears and search.offer(attempt.sized):
         return True

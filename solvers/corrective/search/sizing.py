@@ -145,9 +145,10 @@ def size(
         return Sized(problem.origin, sized.cuts)
     shorter = size(problem, moving, sized, rough=rough, frozen=frozen)
     idle = [control for control in sized.controls - moving.keys() if problem.controls.moves_unit[control]]
-    if not idle or (shorter and not _is_clearly_worse(problem, shorter.point, sized.point)):
+    if not idle or rough or (shorter and not _is_clearly_worse(problem, shorter.point, sized.point)):
         return shorter
     # A unit that stays where it is takes no share of the plan's MW, and that may be why it was chosen.
+    # A set that is still growing should rather take a control that does something.
     held = {unit: to for unit in idle if (to := problem.controls.next_to_origin(unit)) is not None}
     longer = (
         size(problem, {**moving, **held}, sized, rough=rough, frozen=frozen.union(held)) if held else None

@@ -54,8 +54,6 @@ def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -
     # Once a plan clears, those that do not only draw the curve, and `fewest` seeks one without shedding.
     is_auto = search.problem.options.method == "auto"
     attempt, rough = Attempt(), is_auto and bool(search.clearing()) and not search.problem.options.objective
-    if rough and _draws_curve_from_tried(search, n):
-        return {}
     for stage, allowed in enumerate(search.stages):
         last = allowed is search.stages[-1]
         within = [plan for plan in search.clearing(allowed) if len(plan.actions) <= n]
@@ -85,15 +83,6 @@ def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -
 def _best_tried(search: Search, n: int) -> Sized | None:
     tried = (sized for sized in search.problem.sets_tried.values() if 0 < len(sized.controls) <= n)
     return min(tried, key=lambda sized: sized.merit, default=None)
-
-
-def _draws_curve_from_tried(search: Search, n: int) -> bool:
-    """Where `n` actions cannot clear, the search for a shorter plan has mostly met a good set of so many."""
-    best = _best_tried(search, n)
-    if any(len(plan.actions) <= n for plan in search.clearing()) or not best or len(best.controls) < n:
-        return False
-    search.offer_if_better(best)
-    return True
 
 
 def variant_b(search: Search, *, whole_curve: bool) -> None:
