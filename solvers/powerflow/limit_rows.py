@@ -49,7 +49,10 @@ class Cuts:
     def __add__(self, other: "Cuts") -> "Cuts":
         if not (len(self.limit) and len(other.limit)):
             return self if len(self.limit) else other
-        return Cuts(*map(np.concatenate, zip(self._columns, other._columns, strict=True)))
+        joined: list[np.ndarray] = [
+            np.concatenate(pair) for pair in zip(self._columns, other._columns, strict=True)
+        ]
+        return Cuts(*joined)
 
     def without(self, other: "Cuts") -> "Cuts":
         if not (len(self.limit) and len(other.limit)):
