@@ -69,11 +69,6 @@ def merge_parts(
     return result
 
 
-def shares_points(options: StudyOptions) -> bool:
-    """Whether the two main parts solve the points of the curve, or each point is a part."""
-    return options.method == "auto" and not options.objective
-
-
 def _lost_searches(missing: Mapping[str, Missing]) -> list[str]:
     """One sentence for each reason. The curve tells of its own points."""
     by_reason = defaultdict(list)
@@ -132,7 +127,7 @@ def _curve_point(
     if point["status"] == "gap":
         return point
     if point["status"] == "pending":
-        names = (FEWEST, CHEAPEST) if shares_points(options) else (f"{POINT_PREFIX}{n}",)
+        names = (FEWEST, CHEAPEST) if options.is_pruned else (f"{POINT_PREFIX}{n}",)
         owners = [parts.get(name) for name in names]
         blank: CurvePoint = {
             "n": n,

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from gridmend.solvers.clock import OutOfTime
 from gridmend.solvers.corrective.first_search import first_search, name_of_first_search
 from gridmend.solvers.corrective.in_time import IN_TIME, is_needed, search_in_time
-from gridmend.solvers.corrective.merging import shares_points
 from gridmend.solvers.corrective.plan.finishing import finish_best, offer_with_headroom
 from gridmend.solvers.corrective.plan.verification import AcVerifier
 from gridmend.solvers.corrective.plans import Plan
@@ -92,7 +91,7 @@ def part_names(search: Search) -> tuple[str, ...]:
         names.append("alternatives")
     if options.free_optimum:
         names.append("free_optimum")
-    if not shares_points(options):
+    if not options.is_pruned:
         names += [f"{POINT_PREFIX}{n}" for n in points_to_solve(search)]
     return tuple(names)
 
@@ -103,8 +102,10 @@ def points_to_solve(search: Search) -> list[int]:
     It solves every point that may pay for a named objective, and while every known plan sheds.
     """
     options, points = search.problem.options, list(range(1, search.most + 1))
-    if options.method != "auto" or search.problem.before_actions is None:
-        return points if options.method == "variant_a" and search.problem.before_actions else []
+    if search.problem.before_actions is None or options.method not in ("auto", "variant_a"):
+        return []
+    if options.method == "variant_a":
+        return points
     points = [n for n in points if search.may_pay(n)]
     plans = [plan for plan in search.clearing() if not plan.sheds]
     if options.objective or not plans:
@@ -115,7 +116,7 @@ def points_to_solve(search: Search) -> list[int]:
 
 def _shared_points(search: Search) -> tuple[list[int], list[int]]:
     """Those below the first plan's length, and the others. Ask before the search has plans of its own."""
-    points = points_to_solve(search) if shares_points(search.problem.options) else []
+    points = points_to_solve(search) if search.problem.options.is_pruned else []
     first = min((len(plan.actions) for plan in search.clearing()), default=search.most // 2 + 1)
     return [n for n in points if n < first], [n for n in points if n >= first]
 

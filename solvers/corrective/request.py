@@ -38,3 +38,8 @@ class StudyOptions(Criteria, ControlOptions):
     #: What the balancing units may be asked for. None is the output of the largest unit.
     balancing_reserve_mw: float | None = ranged(None, ge=0, le=LARGEST)
     alo: AloOptions = field(default_factory=AloOptions)
+
+    @property
+    def is_pruned(self) -> bool:
+        """`auto` without a named objective, whose searches share the curve and skip what cannot rank."""
+        return self.method == "auto" and not self.objective

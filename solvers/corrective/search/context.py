@@ -104,7 +104,7 @@ class Search:
     def longest_of_use(self, allowed: Bools) -> int:
         """A plan with more actions would hardly rank above the known one that an operator would choose."""
         options, plans = self.problem.options, self.clearing(allowed)
-        if options.method != "auto" or options.objective or not plans:
+        if not options.is_pruned or not plans:
             return self.most
         chosen = min(plans, key=lambda plan: (plan.is_undone, plan.sheds, weighed_cost(plan, options)))
         return self.most if chosen.is_undone else min(len(chosen.actions) + 1, self.most)
@@ -119,7 +119,7 @@ class Search:
         A point that does not clear only draws the curve, once some plan does.
         """
         table, options, setting = self.problem.controls, self.problem.options, sized.point.setting
-        if options.method != "auto" or options.objective:
+        if not options.is_pruned:
             return False
         if not sized.point.clears:
             own = (plan for plan in self.plans if not plan.clears and len(plan.actions) <= len(setting))

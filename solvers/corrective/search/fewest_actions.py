@@ -6,6 +6,7 @@ from gridmend.solvers.arrays import Bools
 from gridmend.solvers.corrective.linear.candidates import could_clear
 from gridmend.solvers.corrective.linear.lower_bound import fewest_possible
 from gridmend.solvers.corrective.linear.selection_milp import Selection
+from gridmend.solvers.corrective.plans import Plan
 from gridmend.solvers.corrective.search.context import Search
 from gridmend.solvers.corrective.search.greedy import NEAR_MISS, grow
 from gridmend.solvers.corrective.search.reselection import best_set
@@ -46,16 +47,19 @@ def _one_of_two_from_afar(search: Search) -> None:
 
     Its effect changes as the balancing units reach their limits, so a larger move may clear after all.
     """
-    plan, table = (
-        min(search.clearing(), key=lambda plan: len(plan.actions), default=None),
-        search.problem.controls,
-    )
-    for unit, to in search.setting_of(plan).items() if plan and len(plan.actions) == 2 else ():
+    plan, table = _shortest(search, search.everything), search.problem.controls
+    if plan is None or len(plan.actions) != 2:
+        return
+    for unit, to in search.setting_of(plan).items():
         if table.moves_unit[unit]:
             farthest = float(table.high[unit] if to > table.origin[unit] else table.low[unit])
             sized = size(search.problem, {unit: farthest}, search.root, rough=True)
             if sized and sized.point.clears and search.offer(sized):
                 return
+
+
+def _shortest(search: Search, allowed: Bools) -> Plan | None:
+    return min(search.clearing(allowed), key=lambda plan: len(plan.actions), default=None)
 
 
 def _fewest_known(search: Search, allowed: Bools) -> int:
@@ -76,7 +80,7 @@ def _shorter_by_milp(search: Search, wanted: Selection) -> bool:
     attempt = best_set(search.model, near_miss, tries=_TRIES, relinearise=True, accept_partial=True)
     if attempt.clears and search.offer(attempt.sized):
         return True
-    shortest = min(search.clearing(wanted.allowed), key=lambda plan: len(plan.actions), default=None)
+    shortest = _shortest(search, wanted.allowed)
     if not (start := shortest and search.point_of(shortest)):
         return False
     model = start.whole_model(search.problem)

@@ -53,7 +53,7 @@ def variant_a_point(search: Search, n: int, to_beat: Mapping[int, float] = {}) -
     """
     # Once a plan clears, those that do not only draw the curve, and `fewest` seeks one without shedding.
     is_auto = search.problem.options.method == "auto"
-    attempt, rough = Attempt(), is_auto and bool(search.clearing()) and not search.problem.options.objective
+    attempt, rough = Attempt(), search.problem.options.is_pruned and bool(search.clearing())
     for stage, allowed in enumerate(search.stages):
         last = allowed is search.stages[-1]
         within = [plan for plan in search.clearing(allowed) if len(plan.actions) <= n]
